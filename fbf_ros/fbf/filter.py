@@ -16,7 +16,7 @@ from .design import as_settings, first_guess, structures
 from .engine.core import CONSISTENCY, FAILURES, OUTLIERS
 from .engine.step import run_step
 from .errors import DataError, ModelFileError
-from .estimate import Estimate, Health, Status
+from .estimate import Estimate, Health
 from .layout import Layout
 from .model import NO_HISTORY
 from .model_file import FilePath, read_model, reading, write_model
@@ -122,12 +122,7 @@ class FunctionalBayesianFilter:
         history.count += 1
         if history.count >= supervisor.next_review:
             supervisor.review(self.learning)
-        return self._estimate(used)
-
-    def _estimate(self, used: int) -> Estimate:
-        supervisor = self._supervisor
-        status = Status.TRACKING if supervisor.schedule.warm else Status.WARMING_UP
-        return supervisor.model.estimate(status if used else Status.PREDICTING_ONLY)
+        return supervisor.model.estimate(used, supervisor.schedule.warm)
 
     def forecast(
         self, steps: int, inputs: ArrayLike | None = None, *, dt: float | None = None
@@ -146,7 +141,8 @@ class FunctionalBayesianFilter:
         try:
             for row in planned:
                 self._fill_row(None, row, None, dt, None)
-                estimates.append(self._estimate(run_step(model.machine, self._row, False, NO_HISTORY, 0)))
+                used = run_step(model.machine, self._row, False, NO_HISTORY, 0)
+                estimates.append(model.estimate(used, self._supervisor.schedule.warm))
         finally:
             model.return_to(snapshot)
         return estimates
@@ -197,8 +193,10 @@ class FunctionalBayesianFilter:
         self._supervisor.executor, self._supervisor.pending = executor, None
 
     def prepare(self) -> None:
-        """Load or compile the Numba code now, rather than at the first step."""
-        FunctionalBayesianFilter(1).step([0.0])
+        """Load or compile the code of a step now, rather than at the first one."""
+        spare = FunctionalBayesianFilter(1)
+        for value in (0.0, 1.0):
+            spare.step([value])
 
     def copy(self) -> "FunctionalBayesianFilter":
         """An independent filter in the same condition. It tunes inside `step`."""

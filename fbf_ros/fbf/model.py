@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from .layout import Layout
 from .survey import Signal, Survey
 
 NO_HISTORY = np.zeros((0, 0))  # for a step that is not to be recorded
+_WARMING_UP, _TRACKING, _PREDICTING_ONLY = Status  # an enum's members are slow to look up
 
 
 class Model:
@@ -43,7 +45,7 @@ class Model:
         self.shared = self._assemble_shared(context_size)
         end, self._square = (5 + n) * n, (n, n)
         rows = [slice(row * n, (row + 1) * n) for row in (MEAN, PRIOR, RATE, RATE_STD)]
-        self._parts = (*rows, slice(5 * n, end), slice(end, end + len(layout.sensors)))
+        self._split = itemgetter(*rows, slice(5 * n, end), slice(end, end + len(layout.sensors)))
         self.memory = self._arena.taken
         self.machine = machine([*self.cores, self.shared])
 
@@ -96,16 +98,13 @@ class Model:
             )
         return losses, forecasts
 
-    def estimate(self, status: Status) -> Estimate:
+    def estimate(self, values_used: int, is_warm: bool) -> Estimate:
         """The last step's result."""
-        report = self.report.copy()
-        mean, prior, rate, rate_std, covariance, innovation = self._parts
-        moments = report[covariance].reshape(self._square)
+        status = (_TRACKING if is_warm else _WARMING_UP) if values_used else _PREDICTING_ONLY
+        mean, prior, rate, rate_std, covariance, innovation = self._split(self.report.copy())
         if self.design.order == 1:
-            return Estimate(report[mean], moments, report[prior], status, report[innovation])
-        return Estimate(
-            report[mean], moments, report[prior], status, report[innovation], report[rate], report[rate_std]
-        )
+            rate = rate_std = None
+        return Estimate(mean, covariance.reshape(self._square), prior, status, innovation, rate, rate_std)
 
     def correlate(self, channels: Integers, covariance: Floats) -> None:
         """Give `channels`, which have just been started, this covariance. A block keeps its own part."""

@@ -8,7 +8,7 @@ from .arrays import Floats
 from .engine.core import AGE, BY_DIFFERENCE, LAG
 from .engine.step import run_step
 from .errors import SettingError
-from .estimate import Estimate, Status
+from .estimate import Estimate
 from .filter import FunctionalBayesianFilter
 from .fitting import LEAST_ROWS, Progress, fit
 from .layout import Recording, as_rows
@@ -35,7 +35,6 @@ def smooth(
             fbf._row[:] = row
             fbf._take_row()
     model = _with_room_for_the_last_state(fbf._supervisor.model)
-    status = Status.TRACKING if fbf._supervisor.schedule.warm else Status.WARMING_UP
 
     estimates, means, covariances = [], [], []
     for t, row in enumerate(rows):
@@ -46,7 +45,7 @@ def smooth(
             core.covariance[:, n : 2 * n] = core.covariance[:, :n]
         row[0] = row[0] if t else math.inf
         used = run_step(model.machine, row, False, NO_HISTORY, 0)
-        estimates.append(model.estimate(status if used else Status.PREDICTING_ONLY))
+        estimates.append(model.estimate(used, fbf._supervisor.schedule.warm))
         means.append([core.mean[: core.first_weight].copy() for core in model.cores])
         covariances.append(
             [core.covariance[: core.first_weight, : core.first_weight].copy() for core in model.cores]

@@ -3,11 +3,9 @@
 Setting the environment variable FBF_NO_NUMBA=1 selects the NumPy path even if Numba is installed.
 """
 
-import hashlib
+import functools
 import os
-import types
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -19,7 +17,7 @@ if os.environ.get("FBF_NO_NUMBA", "0") in ("", "0"):
     try:
         import numba.extending
 
-        from . import lanes, references  # noqa: F401
+        from . import caching, lanes, references  # noqa: F401
     except ImportError:  # also what Numba raises beside a NumPy that it does not support
         numba = None
 
@@ -48,18 +46,12 @@ def loops_for(vectorised: Callable[..., Any]) -> Callable[[F], F]:
     return register
 
 
-def entry_point(function: F) -> F:
-    """The compiled, disk-cached version of a function that Python calls."""
-    if not COMPILED:
-        return function
-    # Numba checks its cache against one source file only, so the name carries a digest of them all.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    renamed = types.FunctionType(function.__code__, function.__globals__)
-    renamed.__qualname__ = f"{function.__name__}_{hashlib.sha256(sources).hexdigest()[:12]}"
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(renamed)
-    except RuntimeError:  # no folder for the cache can be written
-        return numba.njit(nogil=True, **_OPTIONS)(renamed)
+def entry_point(function: F, *, is_long: bool) -> F:
+    """The compiled, disk-cached version of a function that Python calls.
+
+    One that `is_long` lets other threads run meanwhile. A short one would only wait to get its turn back.
+    """
+    return caching.compile_cached(function, nogil=is_long, **_OPTIONS) if COMPILED else function
 
 
 def accessor(record: type[T]) -> Callable[[Any, int], T]:
@@ -73,16 +65,22 @@ def accessor(record: type[T]) -> Callable[[Any, int], T]:
     return item
 
 
+@functools.cache
+def _plain_class(record: Any) -> type:
+    return type(record.__name__, (), {"__slots__": record._fields})
+
+
 def with_plain_numbers(record: Any) -> Any:
-    """The record with memoryviews of its by-element fields: they give Python's own, quicker, numbers."""
-    changes = {}
+    """The record as Python reads it quickest: in slots, and with memoryviews of its by-element fields."""
+    plain = _plain_class(record.__class__)()
     for name, hint in type(record).__annotations__.items():
         value = getattr(record, name)
         if isinstance(value, tuple):
-            changes[name] = with_plain_numbers(value)
+            value = with_plain_numbers(value)
         elif BY_ELEMENT in getattr(hint, "__metadata__", ()):
-            changes[name] = memoryview(value) if value.ndim == 1 else [memoryview(row) for row in value]
-    return record._replace(**changes)
+            value = memoryview(value) if value.ndim == 1 else [memoryview(row) for row in value]
+        setattr(plain, name, value)
+    return plain
 
 
 def machine(records: Sequence[Any]) -> Any:

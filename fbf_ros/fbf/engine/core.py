@@ -106,8 +106,8 @@ class Features(NamedTuple):
     sharpness: Vector  # (d,) one over each squared kernel width
     centres: Matrix  # (d, K) memory
     whitener: Matrix  # (M, M) memory: ψ = whitener · [1, z, kernels]; zero at free places
-    distinctness: Vector  # (K,) memory: what the other centres cannot express of each; 0 if it is free
-    recency: Vector  # (K,) memory: how near the data have come to each centre of late
+    distinctness: Numbers  # (K,) memory: what the other centres cannot express of each; 0 if it is free
+    recency: Numbers  # (K,) memory: how near the data have come to each centre of late
     prior: Matrix  # (c + o, M) variance of each weight before any data
     mixing: Matrix  # (1 or 2, p) first row: the points' weights; last row: picks the mean's own point
 

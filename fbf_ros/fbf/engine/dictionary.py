@@ -9,7 +9,7 @@ import math
 from .compiler import engine
 from .core import Core, Features
 from .linearise import novelty
-from .primitives import add_outer, add_scaled, clear_element, copy, dot, product
+from .primitives import add_outer, add_scaled, clear_element, copy, dot, numbers, product
 
 MIN_NOVELTY = 0.008
 REVIEW_INTERVAL = 8  # steps between looks at a full dictionary
@@ -47,7 +47,7 @@ def consider_centre(core: Core, step: int) -> bool:
 def _least_useful(core: Core) -> tuple[int, float]:
     """The centre that the others could best stand in for, discounted if the data have left it."""
     features = core.features
-    kernels = core.scratch.raw[0, 1 + len(features.centres) :]
+    kernels = numbers(core.scratch.raw[0, 1 + len(features.centres) :])
     place, least = 0, math.inf
     for k in range(len(kernels)):
         features.recency[k] = max(features.recency[k] * RECENCY_DECAY, kernels[k])

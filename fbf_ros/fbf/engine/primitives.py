@@ -4,6 +4,7 @@ All arrays are C-contiguous, and the first argument receives the result.
 """
 
 import functools
+import importlib
 import math
 from typing import Any
 
@@ -13,14 +14,20 @@ from ..arrays import Floats
 from .compiler import lanes, loops_for
 
 
-def numbers(vector: Floats) -> Any:
-    """The vector in the form that is quickest to read an element at a time."""
-    return vector.tolist()
+@functools.cache
+def _blas() -> Any:
+    """It adds in place, where NumPy makes a temporary. Compiled code does without, and starts sooner."""
+    return importlib.import_module("scipy.linalg.blas")
+
+
+def numbers(array: Floats) -> Any:
+    """The array in the form that is quickest to read an element at a time, as array[i][j]."""
+    return array.tolist()
 
 
 @loops_for(numbers)
-def _numbers(vector: Floats) -> Any:
-    return vector
+def _numbers(array: Floats) -> Any:
+    return array
 
 
 def copy(out: Floats, source: Floats) -> None:
@@ -51,12 +58,12 @@ def dot(a: Floats, b: Floats) -> float:
 
 @loops_for(dot)
 def _dot(a: Floats, b: Floats) -> float:
-    return lanes.inner(a, b)
+    return lanes.inner(a, (b,))[0]
 
 
 def add_scaled(out: Floats, factor: float, vector: Floats) -> None:
     """out += factor · vector."""
-    out += factor * vector
+    _blas().daxpy(vector, out, len(out), factor)
 
 
 @loops_for(add_scaled)
@@ -73,19 +80,7 @@ def product(out: Floats, a: Floats, b: Floats) -> None:
 def _product(out: Floats, a: Floats, b: Floats) -> None:
     lanes.keep_compact()
     for i in range(len(out)):
-        row, factors = out[i], a[i]
-        lanes.combine(row, (factors[0],), (b[0],))
-        k = 1
-        while k < len(b):
-            if factors[k] == 0.0:
-                k += 1
-            elif k + 4 <= len(b):
-                four = (1.0, factors[k], factors[k + 1], factors[k + 2], factors[k + 3])
-                lanes.combine(row, four, (row, b[k], b[k + 1], b[k + 2], b[k + 3]))
-                k += 4
-            else:
-                lanes.combine(row, (1.0, factors[k]), (row, b[k]))
-                k += 1
+        lanes.mix_rows(out[i], a[i], b)
 
 
 def product_transposed(out: Floats, a: Floats, b: Floats) -> None:
@@ -96,14 +91,17 @@ def product_transposed(out: Floats, a: Floats, b: Floats) -> None:
 @loops_for(product_transposed)
 def _product_transposed(out: Floats, a: Floats, b: Floats) -> None:
     lanes.keep_compact()
+    last = len(b) - 1
     for i in range(len(a)):
-        for j in range(len(b)):
-            out[i, j] = lanes.inner(a[i], b[j])
+        for j in range(0, len(b), 4):
+            k, m, n = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+            out[i, j], out[i, k], out[i, m], out[i, n] = lanes.inner(a[i], (b[j], b[k], b[m], b[n]))
 
 
 def add_outer(out: Floats, factor: float, x: Floats, y: Floats) -> None:
     """out += factor · x yᵀ, with as many elements of x as `out` has rows."""
-    out += (factor * x[: len(out), None]).dot(y[None])
+    # BLAS would share dger among threads at a much smaller size than dgemm.
+    _blas().dgemm(factor, y, x[: len(out)], 1.0, out.T, False, True, True)
 
 
 @loops_for(add_outer)
@@ -126,9 +124,10 @@ def _below_diagonal(rows: int, columns: int) -> Any:
 @loops_for(mirror)
 def _mirror(matrix: Floats, count: int) -> None:
     lanes.keep_compact()
-    for i in range(count):
-        for j in range(i + 1, len(matrix)):
-            matrix[j, i] = matrix[i, j]
+    for j in range(1, len(matrix)):
+        row = matrix[j]
+        for i in range(min(j, count)):
+            row[i] = matrix[i, j]
 
 
 def clear_element(matrix: Floats, index: int, diagonal: float) -> None:

@@ -56,21 +56,25 @@ def _fields(record: Any) -> dict[str, Field]:
     return fields
 
 
+@functools.cache
+def _packing(record: Any) -> list[Any]:
+    """How to pack each field, in plain values: Numba's types are slow to ask, and tuning packs often."""
+    return [
+        (kind.ndim, np.dtype(kind.dtype.name), True) if isinstance(kind, numba.types.Array) else kind.name
+        for kind, _, _ in _fields(record).values()
+    ]
+
+
 def _words(record: Any) -> list[int]:
     words: list[int] = []
-    for (name, field), value in zip(_fields(record.__class__).items(), record, strict=True):
-        if isinstance(field.kind, Reference):
-            words += _words(value)
-        elif isinstance(field.kind, numba.types.Array):
-            is_float = field.kind.dtype is numba.float64
-            if (value.ndim, value.dtype, value.flags.c_contiguous) != (
-                field.kind.ndim,
-                "f8" if is_float else "i8",
-                True,
-            ):
-                raise TypeError(f"{name} must be a contiguous {field.kind}")
+    for name, form, value in zip(record._fields, _packing(record.__class__), record, strict=True):
+        if isinstance(form, tuple):
+            if (value.ndim, value.dtype, value.flags.c_contiguous) != form:
+                raise TypeError(f"{name} must be a contiguous {form[1]} array of {form[0]} dimensions")
             words += [value.ctypes.data, *value.shape]
-        elif field.kind is numba.float64:
+        elif isinstance(value, tuple):
+            words += _words(value)
+        elif form == "float64":
             words += struct.unpack("q", struct.pack("d", value))
         else:
             words.append(int(value))

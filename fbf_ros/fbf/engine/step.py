@@ -65,7 +65,8 @@ def _take_inputs(shared: Shared, row: Floats, ticks: int) -> None:
 
 @engine
 def _report(core: Core, shared: Shared) -> None:
-    channels, summary = core.channels, shared.summary
+    channels, summary, n = core.channels, shared.summary, len(core.transition.noise)
+    mean, cov = numbers(core.mean[:n]), numbers(core.covariance[:n, :n])
     for c in range(len(channels.places)):
         at, state, scale = channels.places[c], channels.first_state[c], channels.scale[c]
         age, lag = channels.memory[c][AGE], channels.memory[c][LAG]
@@ -80,19 +81,16 @@ def _report(core: Core, shared: Shared) -> None:
         summary[VARIANCE][at] = factor  # until the loop below has used it
         for other in range(c + 1):
             to = channels.places[other]
-            moment = (
-                float(core.covariance[channels.first_state[other], state]) * factor * summary[VARIANCE][to]
-            )
+            moment = cov[channels.first_state[other]][state] * factor * summary[VARIANCE][to]
             shared.covariance[at][to] = shared.covariance[to][at] = moment
         shared.covariance[at][at] += scale * scale * (channels.ignorance[c] if age == math.inf else lag * lag)
         if channels.rates == BY_DIFFERENCE:
-            cov = core.covariance
-            spread = cov[state, state] - 2.0 * cov[state, state + 1] + cov[state + 1, state + 1]
-            summary[RATE][at] = (core.mean[state] - core.mean[state + 1]) * scale / shared.period
+            spread = cov[state][state] - 2.0 * cov[state][state + 1] + cov[state + 1][state + 1]
+            summary[RATE][at] = (mean[state] - mean[state + 1]) * scale / shared.period
             summary[RATE_STD][at] = math.sqrt(max(spread, 0.0)) * factor / shared.period
         elif channels.rates == AS_STATE:
-            summary[RATE][at] = core.mean[state + 1] * scale / shared.period
-            summary[RATE_STD][at] = math.sqrt(core.covariance[state + 1, state + 1]) * factor / shared.period
+            summary[RATE][at] = mean[state + 1] * scale / shared.period
+            summary[RATE_STD][at] = math.sqrt(cov[state + 1][state + 1]) * factor / shared.period
     for c in range(len(channels.places)):
         summary[VARIANCE][channels.places[c]] = shared.covariance[channels.places[c]][channels.places[c]]
 
@@ -106,11 +104,10 @@ def _in_user_units(core: Core, c: int) -> float:
 
 @engine
 def _recover_if_broken(core: Core, shared: Shared) -> None:
-    mean, covariance = core.mean, core.covariance
-    for i in range(len(core.transition.noise)):
-        if not (
-            -FARTHEST < float(mean[i]) < FARTHEST and 0.0 <= float(covariance[i, i]) < FARTHEST * FARTHEST
-        ):
+    n = len(core.transition.noise)
+    mean, covariance = numbers(core.mean[:n]), numbers(core.covariance[:n, :n])
+    for i in range(n):
+        if not (-FARTHEST < mean[i] < FARTHEST and 0.0 <= covariance[i][i] < FARTHEST * FARTHEST):
             _recover(core, shared)
             return
 
@@ -231,5 +228,5 @@ def record_step(machine: Machine, row: Floats, learning: bool, ring: Floats, cou
     return used
 
 
-run_step = entry_point(record_step)
-run_replay = entry_point(replay)
+run_step = entry_point(record_step, is_long=False)
+run_replay = entry_point(replay, is_long=True)

@@ -96,7 +96,7 @@ def update(core: Core, shared: Shared, row: Floats, learning: bool) -> int:
     n_direct, n = len(sensors.channel), len(core.transition.noise)
     first_observed = len(channels.memory)
     variances = row[len(row) - len(shared.loss) :]
-    used, linearised = 0, False
+    used, linearised, is_lopsided = 0, False, False
     for sensor in range(len(sensors.column)):
         column, scale = sensors.column[sensor], sensors.scale[sensor]
         value = (row[1 + column] - sensors.offset[sensor]) / scale
@@ -119,6 +119,8 @@ def update(core: Core, shared: Shared, row: Floats, learning: bool) -> int:
             copy(work.column[0], core.covariance[state])
             teaches = age <= channels.patience[channel]
         else:
+            if is_lopsided:
+                mirror(core.covariance, core.first_weight)
             if not linearised:
                 evaluate_features(core, shared.context)
                 linearise(core, first_observed, len(core.weights))
@@ -132,7 +134,11 @@ def update(core: Core, shared: Shared, row: Floats, learning: bool) -> int:
             variance = dot(work.column[0], gradient) + work.residual[function][function]
             teaches = count_measured(channels) == len(channels.places)
         reach = len(core.mean) if learning and teaches else core.first_weight
-        used += _absorb(core, shared, sensor, channel, innovation, max(variance, 0.0), noise, reach)
+        reached = _absorb(core, shared, sensor, channel, innovation, max(variance, 0.0), noise, reach)
+        used += reached > 0
+        is_lopsided = is_lopsided or 0 < reached < len(core.mean)
+    if is_lopsided:
+        mirror(core.covariance, core.first_weight)
     return used
 
 
@@ -152,10 +158,11 @@ def _absorb(
     variance: float,
     noise: float,
     reach: int,
-) -> bool:
-    """Correct the first `reach` elements of the joint vector, unless the value is wild.
+) -> int:
+    """Correct the first `reach` elements of the joint vector; fewer if the value is wild. Returns how many.
 
     The others are only considered (Schmidt's filter): their uncertainty counts, but they do not move.
+    Their rows of the covariance are left as they were, for the caller to mirror.
     `scratch.column[0]` must hold the covariance of the prediction with the joint vector.
     """
     sensors, cross = core.sensors, core.scratch.column[0]
@@ -173,7 +180,7 @@ def _absorb(
         jumped = memory[STRIKES] > MAX_STRIKES
         if not jumped and abs(innovation) > max(WILD_OVER_PEAK * memory[PEAK], sensors.leap[sensor]):
             shared.memory[OUTLIERS] += 1.0
-            return False
+            return 0
         if channel >= 0 and (jumped or len(sensors.tail[0]) == 1):
             # No model foresaw this move. The state's variance takes the blame, not the weights.
             wanted = innovation**2 if jumped else (innovation / sensors.gate) ** 2 - noise
@@ -188,14 +195,12 @@ def _absorb(
 
     add_scaled(core.mean[:reach], gain, cross[:reach])
     add_outer(core.covariance[:reach], -shrink, cross, cross)
-    if reach < len(core.mean):
-        mirror(core.covariance, reach)
     if channel >= 0:
         # Under heavy tails, a far value counts for no more than it was believed.
         believed = min(math.sqrt(gain * innovation), 4.0 if len(sensors.tail[0]) == 1 else 2.0)
         bulk = noise * sensors.tail[1][min(len(sensors.tail[1]) - 1, 1)]
         _adapt(core.channels, channel, math.copysign(believed, innovation), variance / (variance + bulk))
-    return True
+    return reach
 
 
 @engine

@@ -23,7 +23,12 @@ class History:
 
     def since(self, first: int) -> Floats:
         """A copy of each row from number `first` on, followed by its losses."""
-        return self.ring[np.arange(max(first, self.oldest), self.count) % len(self.ring)]
+        first = min(max(first, self.oldest), self.count)
+        start = first % len(self.ring)
+        stop = start + self.count - first
+        if stop <= len(self.ring):
+            return self.ring[start:stop].copy()
+        return np.concatenate([self.ring[start:], self.ring[: stop - len(self.ring)]])
 
     def rows(self, first: int) -> Floats:
         return np.ascontiguousarray(self.since(first)[:, : self._width])

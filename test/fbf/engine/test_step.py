@@ -96,7 +96,7 @@ def test_frozen_weights_do_not_move_and_the_state_still_does(trained, advance):
     np.testing.assert_array_equal(core.covariance[n:, n:], before.covariance[n:, n:])
     np.testing.assert_array_equal(core.features.centres, before.features.centres)
     assert np.linalg.eigvalsh(core.covariance).min() > -1e-12
-    assert np.abs(model.estimate(0).mean - rows[-1, 1:3]).max() < 0.3
+    assert np.abs(model.estimate(2, True).mean - rows[-1, 1:3]).max() < 0.3
 
 
 def test_a_numerical_failure_is_counted_and_restarts_the_state_alone(trained, advance):
@@ -108,7 +108,7 @@ def test_a_numerical_failure_is_counted_and_restarts_the_state_alone(trained, ad
     assert model.shared.memory[FAILURES] == 1
     assert np.isfinite(model.memory[~np.isinf(model.memory)]).all()
     np.testing.assert_array_equal(core.weights, weights)
-    np.testing.assert_allclose(model.estimate(0).mean, rows[0, 1:3], atol=0.2)
+    np.testing.assert_allclose(model.estimate(2, True).mean, rows[0, 1:3], atol=0.2)
 
 
 @pytest.mark.skipif(not compiler.COMPILED, reason="Numba is not in use, so there is only one path")

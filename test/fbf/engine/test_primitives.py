@@ -1,0 +1,41 @@
+"""Both forms of the matrix operations against plain NumPy, at each length that the loops treat apart."""
+
+import numpy as np
+import pytest
+
+from fbf_ros.fbf.engine import compiler
+from fbf_ros.fbf.engine.primitives import add_outer, add_scaled, mirror, product, product_transposed
+
+
+def everything(a, b, c, square, out, out_transposed):
+    product(out, a, b)
+    product_transposed(out_transposed, b, c)
+    add_scaled(c[0], 0.5, b[0])
+    add_outer(square[:3], -2.0, b[0], c[0])
+    mirror(square, min(len(square), 3))
+
+
+@pytest.fixture(scope="module", params=["numpy", "numba"])
+def run(request):
+    if request.param == "numba" and not compiler.COMPILED:
+        pytest.skip("Numba is not in use")
+    return everything if request.param == "numpy" else compiler.numba.njit(everything)
+
+
+def test_they_agree_with_numpy_and_stay_within_their_arrays(run):
+    rng = np.random.default_rng(0)
+    for width in range(1, 106):
+        depth, rows = rng.integers(1, 30), rng.integers(1, 10)
+        a = rng.normal(size=(rows, depth)) * (rng.random((rows, depth)) < rng.random())
+        b, c, square = (rng.normal(size=(height, width)) for height in (depth, rows, width))
+        out, out_transposed = np.full((rows + 1, width), np.nan), np.full((depth + 1, rows), np.nan)
+        wanted = [a @ b, b @ c.T, square.copy()]
+        wanted[2][:3] -= 2 * np.outer(b[0, :3], c[0] + 0.5 * b[0])
+        for i in range(min(width, 3)):
+            wanted[2][i:, i] = wanted[2][i, i:]
+
+        run(a, b, c, square, out[:-1], out_transposed[:-1])
+
+        for result, expected in zip((out[:-1], out_transposed[:-1], square), wanted, strict=True):
+            np.testing.assert_allclose(result, expected, atol=1e-12)
+        assert np.isnan(out[-1]).all() and np.isnan(out_transposed[-1]).all()
