@@ -29,6 +29,7 @@ class Findings:
     """What a run showed. `violations` counts outputs by the promise that they broke."""
 
     outputs: int = 0
+    falls: int = 0  # of the output stamp
     steps: int = 0
     violations: Counter[str] = field(default_factory=Counter)
     faults: Counter[str] = field(default_factory=Counter)
@@ -37,10 +38,14 @@ class Findings:
     final_error: float = math.nan  # RMSE of the swing after all faults, over its sensor's noise
     peak_megabytes: list[float] = field(default_factory=list)  # after each episode
 
-    def take(self, outputs: list[Output], jumps_allowed: int, diagnostics: dict[str, str]) -> None:
-        """Check a batch of outputs, the first of which was the last of the batch before."""
+    def take(self, outputs: list[Output], clock_jumps: int, diagnostics: dict[str, str]) -> None:
+        """Check a batch of outputs, the first of which was the last of the batch before.
+
+        The stamp may fall once for each time so far that the robot's clock has jumped back.
+        """
         self.outputs += len(outputs) - bool(self.outputs)
-        self.violations.update(violations(outputs, jumps_allowed))
+        self.violations.update(violations(outputs, max(clock_jumps - self.falls, 0)))
+        self.falls += _falls(outputs)
         self.steps, self.failed_updates = int(diagnostics["steps"]), int(diagnostics["failed updates"])
         self.tunings = int(diagnostics["tunings"])
 
@@ -55,6 +60,10 @@ class Findings:
         return is_sound and self.final_error < 1 and self.memory_growth <= MEMORY_TOLERANCE
 
 
+def _falls(outputs: list[Output]) -> int:
+    return int((np.diff([output.stamp for output in outputs]) <= 0).sum())
+
+
 def violations(outputs: list[Output], jumps_allowed: int) -> Counter[str]:
     """Count the outputs that are not finite, whose covariance is not one, or whose stamp does not rise."""
     estimates = [output.estimate for output in outputs]
@@ -64,13 +73,12 @@ def violations(outputs: list[Output], jumps_allowed: int) -> Counter[str]:
     scales = np.sqrt(np.abs(np.einsum("nii->ni", covariances[is_finite])) + np.finfo(float).tiny)
     correlations = covariances[is_finite] / scales[:, :, None] / scales[:, None, :]
     asymmetry = np.abs(correlations - correlations.transpose(0, 2, 1)).max(axis=(1, 2))
-    jumps = int((np.diff([output.stamp for output in outputs]) <= 0).sum())
     return Counter(
         {
             "not finite": int((~is_finite).sum() + (~np.isfinite(vectors).all(axis=1)).sum()),
             "covariance not symmetric": int((asymmetry > _ROUNDING).sum()),
             "covariance not positive": int((np.linalg.eigvalsh(correlations)[:, 0] < -_ROUNDING).sum()),
-            "stamp does not rise": max(jumps - jumps_allowed, 0),
+            "stamp does not rise": max(_falls(outputs) - jumps_allowed, 0),
         }
     )
 
@@ -90,7 +98,7 @@ def soak(steps: int, seed: int = 0, config: Config = CONFIG) -> Findings:
     robot, pipeline, findings = FaultyRobot(seed), Pipeline(config), Findings()
     outputs: list[Output] = []
     for fault, robot.noise_std, periods in schedule(steps, seed):
-        answered, errors, jumps = findings.outputs, [], int(fault == "time jumps back")
+        answered, errors = findings.outputs, []
         for count, arrivals in enumerate(robot.episode(fault, periods)):
             for arrival in arrivals:
                 outputs += pipeline.push(*arrival)
@@ -99,8 +107,8 @@ def soak(steps: int, seed: int = 0, config: Config = CONFIG) -> Findings:
             if fault == "none" and count >= periods - SHORTEST_EPISODE:
                 errors.append(outputs[-1].estimate.mean[0] - robot.swing)
             if count % _CHECK_EVERY == _CHECK_EVERY - 1:
-                findings.take(outputs, jumps, pipeline.diagnostics(robot.now)[0].values)
-                outputs, jumps = outputs[-1:], 0
+                findings.take(outputs, robot.clock_jumps, pipeline.diagnostics(robot.now)[0].values)
+                outputs = outputs[-1:]
         findings.violations["unanswered"] += max(round(0.95 * periods) - (findings.outputs - answered), 0)
         findings.peak_megabytes.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
         broken = sum(findings.violations.values()) + findings.failed_updates

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fbf_ros.stream.clock import MESSAGES_TO_CONFIRM
 from fbf_ros.stream.config import Config
 from fbf_ros.stream.fields import SECOND
 from fbf_ros.stream.replay import Received
@@ -52,6 +53,7 @@ class FaultyRobot:
         self.swing = 0.0
         self.noise_std = NOISE_STD
         self.faults: Counter[str] = Counter()
+        self.clock_jumps = 0  # backwards
         self._random = random.Random(seed)
         self._speed = self._wheel = self._heading = self._command = self._phase = 0.0
         self._imu = message("sensor_msgs/Imu")
@@ -64,8 +66,10 @@ class FaultyRobot:
                 self._move()
                 yield []
         self.now -= 30 * SECOND * (fault == "time jumps back")
+        self.clock_jumps += fault == "time jumps back"
         self._wheel += 5.0 * (fault == "real step")
         delayed: dict[int, list[Received]] = {}
+        strikes = 0
         for count in range(periods):
             if fault == "standstill":
                 self.now += PERIOD
@@ -73,6 +77,9 @@ class FaultyRobot:
                 self._move()
             is_struck = fault in SPORADIC and count < periods - 100 and self._random.random() < 0.01
             self.faults[fault] += is_struck
+            # By chance several stamps in a row lie ahead. That is a clock that jumps, and then comes back.
+            strikes = strikes + 1 if is_struck else 0
+            self.clock_jumps += fault == "stamp an hour ahead" and strikes == MESSAGES_TO_CONFIRM
             arrivals = self._joints(fault if is_struck or fault in LASTING else "")
             if is_struck and fault in ("late", "too late"):
                 delay = self._random.randint(1, 40) if fault == "late" else 80
