@@ -52,11 +52,16 @@ CASES = {
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each message's latency in seconds, NaN where it got no answer; and the filter's last diagnostics."""
+    """Each message's latency in seconds, NaN where it got no answer; and the filter's last diagnostics.
+
+    `stolen` is the share of the time that a virtual machine's host kept from it, in the node's run and in
+    the relay's. A few percent of that decide the 99th percentile.
+    """
 
     node: Floats
     relay: Floats
     health: Mapping[str, str]
+    stolen: tuple[float, float] = (0.0, 0.0)
 
     @property
     def answered(self) -> float:
@@ -86,13 +91,23 @@ def compare(case: Case, seconds: float = 60.0) -> Comparison:
     def latencies(command: Sequence[str], answers: tuple[type, str], part: slice) -> Floats:
         with running(command, env={**os.environ, **case.environment}), _driver(namespace) as node:
             node.create_subscription(DiagnosticArray, "health", on_health, 1)
-            return _drive(node, answers, case.rate, angles[part], torques[part])
+            found = _drive(node, answers, case.rate, angles[part], torques[part])
+        ticks.append(_ticks())
+        return found
 
     half = len(angles) // 2
+    ticks = [_ticks()]
     before = latencies(relay, (JointState, "relayed"), slice(half))
     ours = latencies(estimator, (StateEstimate, "fbf/estimate"), slice(None))
     after = latencies(relay, (JointState, "relayed"), slice(half, None))
-    return Comparison(ours, np.concatenate([before, after]), health)
+    first, middle, last = np.diff(ticks, axis=0)
+    stolen = [float(spent[-1] / spent.sum()) for spent in (middle, first + last)]
+    return Comparison(ours, np.concatenate([before, after]), health, (stolen[0], stolen[1]))
+
+
+def _ticks() -> Floats:
+    """What the cores have done since the start. The last figure is the time stolen."""
+    return np.array(Path("/proc/stat").read_text().split()[1:9], dtype=float)
 
 
 @contextlib.contextmanager
@@ -151,6 +166,7 @@ def describe(case: Case, result: Comparison) -> str:
         lines.append(
             f"  {label:16}{ours:>8.0f} µs{floor:>8.0f} µs{result.ratio(percentile):>8.2f}   {target}"
         )
+    lines.append(f"  {'time stolen':16}{result.stolen[0]:>11.1%}{result.stolen[1]:>11.1%}")
     shown = ("tunings", "centres", "step time (ms)")
     lines.append("  at the end: " + ", ".join(f"{key} {result.health.get(key, '?')}" for key in shown))
     return "\n".join([*lines, f"  {'met' if result.met else 'MISSED'}"])

@@ -22,6 +22,7 @@ from .model import NO_HISTORY
 from .model_file import FilePath, read_model, reading, write_model
 from .persistence import ALGORITHM, describe, restore
 from .settings import Settings
+from .tuning.background import Background
 from .tuning.history import ROLLBACK_ROOM
 from .tuning.supervisor import Supervisor
 
@@ -168,29 +169,27 @@ class FunctionalBayesianFilter:
 
     def forget(self) -> None:
         """Drop the model, the state and the history, as if new."""
-        executor = self._supervisor.executor
+        background = self._supervisor.background
         self._adopt(Supervisor(self._layout, self.settings))
-        self._supervisor.executor = executor
+        self.tune_in_background(background.executor if background else None)
 
     def checkpoint(self) -> object:
         """A mark for `rollback`, good for up to 1,024 later steps."""
-        s = self._supervisor
-        return s, s.model, s.model.snapshot(), s.schedule, s.pool, s.next_review, s.history.count
+        return self._supervisor.checkpoint()
 
     def rollback(self, mark: Any) -> None:
         """Undo every step since `checkpoint` gave `mark`, so that late data can be put in its place."""
-        s, model, snapshot, schedule, pool, next_review, count = mark
-        if s is not self._supervisor or not 0 <= s.history.count - count <= ROLLBACK_ROOM:
+        supervisor = self._supervisor
+        if mark.supervisor is not supervisor or not 0 <= supervisor.history.count - mark.row <= ROLLBACK_ROOM:
             raise DataError(f"that checkpoint is not among this filter's last {ROLLBACK_ROOM} steps")
-        s.return_to(model, schedule, pool, next_review, count)
-        model.return_to(snapshot)
+        supervisor.rollback(mark)
 
     def tune_in_background(self, executor: Executor | None) -> None:
         """Send tunings to `executor`, best a process pool, so that no step waits for one.
 
         Results then depend on timing. With None, the default, tuning runs inside `step` and is repeatable.
         """
-        self._supervisor.executor, self._supervisor.pending = executor, None
+        self._supervisor.background = Background(executor) if executor else None
 
     def prepare(self) -> None:
         """Load or compile the code of a step now, rather than at the first one."""

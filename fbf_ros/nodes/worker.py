@@ -4,18 +4,79 @@
 killed parent, and it refuses all work for good once one of them has died.
 """
 
+import contextlib
+import itertools
 import os
 import pickle
 import queue
 import signal
+import socket
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
-NICENESS = 3  # gives way to the node, yet is not starved on a busy machine
+# At any ordinary priority the kernel lets a busy child finish its slice, and a message waits milliseconds.
+# So after its first calls a child takes only idle time. It cannot get its priority back: if it starves, a new
+# child takes its place.
+NICENESS = 3
+FIRST_CALLS, CALLS_AFTER_STARVING = 1, 16
+PATIENCE, LEAST_SHARE = 1.0, 0.1  # it starves if, for so many seconds, it gets less than this share of a core
+
+
+class _StarvedError(Exception):
+    pass
+
+
+class _Child:
+    """One process, which makes `eager_calls` calls at an ordinary priority."""
+
+    def __init__(self, eager_calls: int) -> None:
+        self._eager_calls = eager_calls
+        self._socket, theirs = socket.socketpair()
+        self._line = Connection(os.dup(self._socket.fileno()))
+        start = f"from {__name__} import serve; serve({theirs.fileno()}, {eager_calls})"
+        with theirs:
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}; {start}"],
+                stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()],
+            )  # fmt: skip
+
+    def call(self, request: bytes) -> bytes:
+        self._eager_calls -= 1
+        self._line.send_bytes(request)
+        before = self._effort()[0]
+        while not self._line.poll(PATIENCE):
+            seconds, wants_more = self._effort()
+            if self._eager_calls < 0 and wants_more and seconds - before < LEAST_SHARE * PATIENCE:
+                raise _StarvedError
+            before = seconds
+        return self._line.recv_bytes()
+
+    def kill(self) -> None:
+        """Also ends a `call` in another thread."""
+        self._process.kill()
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def bury(self) -> None:
+        self.kill()
+        self._line.close()
+        self._socket.close()
+        with contextlib.suppress(subprocess.TimeoutExpired):  # even dying takes time on a core
+            self._process.wait(PATIENCE)
+
+    def _effort(self) -> tuple[float, bool]:
+        """The seconds that it has run, and whether it is waiting for a core."""
+        try:
+            fields = Path(f"/proc/{self._process.pid}/stat").read_text().rpartition(")")[2].split()
+        except OSError:
+            return 0.0, False
+        return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK"), fields[0] == "R"
 
 
 class WorkerProcess(Executor):
@@ -27,7 +88,7 @@ class WorkerProcess(Executor):
             1, initializer=signal.pthread_sigmask, initargs=(signal.SIG_BLOCK, {signal.SIGINT})
         )
         self._lock = threading.Lock()
-        self._child: subprocess.Popen[bytes] | None = None
+        self._child: _Child | None = None
         self._closed = False
 
     def submit(self, function: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
@@ -35,43 +96,42 @@ class WorkerProcess(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = True) -> None:
         """End the child at once, whatever it is doing."""
+        self._courier.shutdown(wait=False, cancel_futures=True)
         with self._lock:
             self._closed = True
             if self._child is not None:
                 self._child.kill()
-        self._courier.shutdown(cancel_futures=True)
+        self._courier.shutdown()
         self._bury()
 
     def _call(self, job: tuple[Any, ...]) -> Any:
         request = pickle.dumps(job, pickle.HIGHEST_PROTOCOL)
-        with self._lock:
-            if self._closed:
-                raise ChildProcessError("the tuning process has been shut down")
-            if self._child is None:
-                self._child = subprocess.Popen(
-                    [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}\n"
-                     f"from {__name__} import serve; serve()"],
-                    stdin=subprocess.PIPE, stdout=subprocess.PIPE,
-                )  # fmt: skip
-            requests, answers = self._child.stdin, self._child.stdout
-        assert requests is not None and answers is not None
         try:
-            pickle.dump(request, requests)
-            requests.flush()
-            succeeded, outcome = pickle.load(answers)
-        except (OSError, EOFError, pickle.UnpicklingError) as error:
-            self._bury()  # the next call starts another
-            raise ChildProcessError("the tuning process died") from error
+            answer = self._send(request, FIRST_CALLS)
+        except _StarvedError:
+            self._bury()
+            answer = self._send(request, CALLS_AFTER_STARVING)
+        succeeded, outcome = pickle.loads(answer)
         if succeeded:
             return outcome
         raise outcome
+
+    def _send(self, request: bytes, eager_calls: int) -> bytes:
+        with self._lock:
+            if self._closed:
+                raise ChildProcessError("the tuning process has been shut down")
+            child = self._child = self._child or _Child(eager_calls)
+        try:
+            return child.call(request)
+        except (OSError, EOFError) as error:
+            self._bury()  # the next call starts another
+            raise ChildProcessError("the tuning process died") from error
 
     def _bury(self) -> None:
         with self._lock:
             child, self._child = self._child, None
         if child is not None:
-            child.kill()
-            child.communicate()
+            child.bury()
 
 
 def warm_up() -> None:
@@ -81,27 +141,28 @@ def warm_up() -> None:
     FunctionalBayesianFilter(1).prepare()
 
 
-def serve() -> None:
-    """The child's side. Its input closes when the parent ends in any way, and it then exits at once."""
+def serve(descriptor: int, eager_calls: int) -> None:
+    """The child's side. Its line closes when the parent ends in any way, and it then exits at once."""
     os.nice(NICENESS)
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a stray print must not land among the answers
+    line = Connection(descriptor)
     requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                requests.put(pickle.load(sys.stdin.buffer))
+                requests.put(line.recv_bytes())
         finally:
             os._exit(0)
 
     threading.Thread(target=listen, daemon=True).start()
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly if the parent goes in mid-answer
-    while True:
+    for count in itertools.count():
+        if count == eager_calls:
+            with contextlib.suppress(AttributeError, OSError):  # only Linux has it
+                os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         try:
             function, args, kwargs = pickle.loads(requests.get())
             answer = pickle.dumps((True, function(*args, **kwargs)), pickle.HIGHEST_PROTOCOL)
         except Exception as error:
             answer = pickle.dumps((False, error))
-        answers.write(answer)
-        answers.flush()
+        line.send_bytes(answer)

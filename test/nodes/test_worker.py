@@ -66,3 +66,20 @@ def test_a_busy_child_does_not_outlive_a_killed_parent():
     # The child shares the pipe for errors, so this returns only once both have gone.
     ended = subprocess.run([sys.executable, "-c", script], stderr=subprocess.PIPE, timeout=60)
     assert (ended.returncode, ended.stderr) == (-signal.SIGKILL, b"")
+
+
+def test_after_its_first_call_a_child_takes_only_idle_time(worker):
+    policies = [worker.submit(os.sched_getscheduler, 0).result() for _ in range(2)]
+    assert policies == [os.SCHED_OTHER, os.SCHED_IDLE]
+
+
+def test_a_child_that_starves_is_replaced_and_its_call_is_made_again(worker):
+    starving, core = worker.submit(os.getpid).result(), {min(os.sched_getaffinity(0))}
+    with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as rival:
+        try:
+            for process in (rival.pid, starving):
+                os.sched_setaffinity(process, core)
+            assert worker.submit(sum, range(3 * 10**7)).result() == 449999985 * 10**6
+            assert worker.submit(os.getpid).result() != starving
+        finally:
+            rival.kill()

@@ -40,6 +40,16 @@ class Track:
 
 
 @dataclass(frozen=True)
+class Occasion:
+    """Why a tuning was made: for `track`, on the rows before `end`. The model in use had `losses` on them."""
+
+    track: Track
+    is_probe: bool
+    end: int
+    losses: Floats
+
+
+@dataclass(frozen=True)
 class Schedule:
     """Immutable, so that a checkpoint can simply keep it.
 
@@ -105,6 +115,13 @@ class Schedule:
     @property
     def _is_restless(self) -> bool:
         return self.reviewed < self.quiet_until + 4 * self.patience
+
+    def after_beginning(self, occasion: Occasion) -> "Schedule":
+        """With that tuning no longer due."""
+        track, milestones = (self.probe, PROBES) if occasion.is_probe else (self.main, MILESTONES)
+        if (track.start, track.due) == (occasion.track.start, occasion.track.due):
+            track = replace(track, due=occasion.track.advanced(milestones).due)
+        return replace(self, probe=track) if occasion.is_probe else replace(self, main=track)
 
     def after_lost_probe(self, losses: Floats) -> "Schedule":
         """Call the probe off if the model in use has recovered. If it has run out, accept the new level."""

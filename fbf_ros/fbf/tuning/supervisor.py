@@ -1,10 +1,12 @@
 """Keep a filter's model up to date: run tunings as they fall due, and hand over to a winner smoothly."""
 
+import contextlib
 import copy
 import math
 import warnings
-from concurrent.futures import Executor, Future
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,39 +17,36 @@ from ..layout import Layout
 from ..model import Model
 from ..settings import Settings
 from ..survey import LARGEST, measured_rows
+from .background import Background
 from .history import CAPACITY, History
 from .schedule import (
     FIRST_SEARCH,
     LAST_GUESS,
     LEAST_PATIENCE,
     MILESTONES,
-    PROBES,
     WATCHED,
+    Occasion,
     Schedule,
     Track,
     typical,
 )
 from .search import Entrant, Job, Result, guess, tune
 
-MAX_ROWS_BEHIND = 8  # a model from the background may be brought up to date by so many steps in a callback
 PROBE_EFFORT = 0.5
 UNWATCHED = 8 * WATCHED  # rows between reviews while nothing is being tuned
 
 
-@dataclass(frozen=True)
-class Pending:
-    """A tuning in the background on the rows before `end`. Its model will have seen those before `seen`."""
+class Mark(NamedTuple):
+    """All that a step can change, as it was before that `row`."""
 
-    future: Future[Result]
-    track: Track
-    is_probe: bool
-    end: int
-    seen: int
-
-
-def catch_up(result: Result, rows: Floats) -> Result:
-    result.model.replay(rows)
-    return result
+    supervisor: "Supervisor"
+    row: int
+    model: Model
+    snapshot: tuple[Floats, Floats]
+    schedule: Schedule
+    pool: tuple[Entrant, ...]
+    next_review: int
+    background: Any
 
 
 def _expected(result: Result) -> tuple[float, ...]:
@@ -70,21 +69,29 @@ class Supervisor:
         self.schedule = Schedule()
         self.pool: tuple[Entrant, ...] = ()
         self.next_review = 1
-        self.executor: Executor | None = None
-        self.pending: Pending | None = None
+        self.background: Background | None = None
 
     def copy(self) -> "Supervisor":
         twin = copy.copy(self)
         twin.model, twin.history = copy.copy(self.model), copy.deepcopy(self.history)
-        twin.executor = twin.pending = None
+        twin.background = None
         return twin
 
-    def return_to(
-        self, model: Model, schedule: Schedule, pool: tuple[Entrant, ...], next_review: int, count: int
-    ) -> None:
-        """Go back to an earlier row. A tuning under way goes on; one that has taken over is done again."""
-        self.model, self.schedule, self.pool = model, schedule, pool
-        self.next_review, self.history.count = next_review, count
+    def checkpoint(self) -> Mark:
+        return Mark(
+            self, self.history.count, self.model, self.model.snapshot(), self.schedule, self.pool,
+            self.next_review, self.background.checkpoint() if self.background else (None, None),
+        )  # fmt: skip
+
+    def rollback(self, mark: Mark) -> None:
+        """Go back to an earlier row. A tuning that has taken over since then will do so again."""
+        self.model, self.schedule, self.pool = mark.model, mark.schedule, mark.pool
+        self.next_review, self.history.count = mark.next_review, mark.row
+        self.model.return_to(mark.snapshot)
+        if self.background:
+            self.background.rollback(mark.background)
+            if self.background.is_busy:
+                self.next_review = mark.row + 1
 
     def install(self, result: Result, rows: Floats, later_rows: Floats) -> None:
         """Begin with a model that has been tuned on `rows`, and let it learn from `later_rows` too."""
@@ -100,25 +107,33 @@ class Supervisor:
         self.model, self.pool, self.next_review = result.model, result.pool, len(rows) + WATCHED
 
     def review(self, learning: bool) -> None:
-        history, layout = self.history, self.layout
-        if (
-            self.pending
-            and not self.pending.future.done()
-            and history.count < self.schedule.reviewed + WATCHED
-        ):
+        history, searching = self.history, learning and self.settings.self_tuning
+        if self.background and self.background.is_busy:
+            if not searching:
+                self.background.abandon()
+            finished = None
+            with self._noting_failure():
+                finished = self.background.advance(history)
+            if finished or history.count >= self.schedule.reviewed + UNWATCHED:
+                self._count_rows()
+            if finished:
+                self._conclude(*finished)
+            self.next_review = history.count + 1
             return
-        recent = history.since(self.schedule.reviewed)
-        measured = int(measured_rows(recent, layout).sum())
-        self.schedule = self.schedule.counted(history.count, measured)
-        searching = learning and self.settings.self_tuning
-        if self.pending:
-            self._collect(self.pending, searching)
-        elif searching and self.schedule.main.measured >= FIRST_SEARCH:
+        recent, measured = self._count_rows()
+        if searching and self.schedule.main.measured >= FIRST_SEARCH:
             self._search_if_due(recent, measured)
         elif self.schedule.main.is_due and not self.pool and not self.schedule.warm:
             self._guess(learning)
         wait = self.schedule.rows_to_next_review(WATCHED if searching else UNWATCHED)
-        self.next_review = history.count + (1 if self.pending else wait)
+        self.next_review = history.count + (1 if self.background and self.background.is_busy else wait)
+
+    def _count_rows(self) -> tuple[Floats, int]:
+        """The rows since the last time, with their losses, and how many had a state measurement."""
+        recent = self.history.since(self.schedule.reviewed)
+        measured = int(np.count_nonzero(measured_rows(recent, self.layout)))
+        self.schedule = self.schedule.counted(self.history.count, measured)
+        return recent, measured
 
     def _guess(self, learning: bool) -> None:
         track = self.schedule.main
@@ -143,19 +158,18 @@ class Supervisor:
         self.schedule = schedule
         if not track.is_due:
             return
-        self.schedule = (
-            replace(schedule, probe=track.advanced(PROBES))
-            if is_probe
-            else replace(schedule, main=track.advanced(MILESTONES))
-        )
-        rows, start = history.rows(0), max(track.start - history.oldest, 0)
+        rows, losses = np.hsplit(history.since(0), [self.layout.width])
+        rows, start = np.ascontiguousarray(rows), max(track.start - history.oldest, 0)
+        occasion = Occasion(track, is_probe, history.count, losses)
+        self.schedule = schedule.after_beginning(occasion)
         if measured_rows(rows[start:], self.layout).sum() < FIRST_SEARCH:
             return  # other sensors' rows have pushed the state's out of the history
         job = Job(self.layout, self.settings, rows, start, self.pool, PROBE_EFFORT if is_probe else 1.0)
-        if self.executor is None:
-            self._conclude(tune(job), track, is_probe, history.count)
-        elif future := self._submit(tune, job):
-            self.pending = Pending(future, track, is_probe, history.count, history.count)
+        if self.background is None:
+            self._conclude(tune(job), occasion)
+        else:
+            with self._noting_failure():
+                self.background.begin(job, occasion)
 
     def _has_awakened(self, recent: Floats) -> bool:
         """Whether a signal that the model takes for constant has just changed for the first time."""
@@ -165,40 +179,22 @@ class Supervisor:
         levels = [self.model.scales.signals[column - 1].offset for column in flat]
         return bool(((np.abs(recent[:, flat] - levels) > 0).sum(0) > 2).any())
 
-    def _submit(self, *call: object) -> Future[Result] | None:
-        assert self.executor is not None
+    @contextlib.contextmanager
+    def _noting_failure(self) -> Iterator[None]:
         try:
-            return self.executor.submit(*call)  # type: ignore[arg-type]
-        except RuntimeError as error:  # the executor is shut down, or its process has died
-            self._note_failure(error)
-            return None
+            yield
+        except Exception as error:  # of the tuning itself, or of an executor whose process has died
+            self.model.shared.memory[FAILURES] += 1
+            warnings.warn(f"a tuning failed, so the present model stays: {error!r}", RuntimeWarning, 1)
 
-    def _note_failure(self, error: BaseException) -> None:
-        self.model.shared.memory[FAILURES] += 1
-        warnings.warn(f"a tuning failed, so the present model stays: {error!r}", RuntimeWarning, stacklevel=1)
-
-    def _collect(self, pending: Pending, wanted: bool) -> None:
-        if not pending.future.done():
-            return
-        self.pending, history = None, self.history
-        if pending.future.cancelled() or not wanted or not history.oldest <= pending.seen <= history.count:
-            return
-        if error := pending.future.exception():
-            self._note_failure(error)
-            return
-        result, missed = pending.future.result(), history.rows(pending.seen)
-        if len(missed) <= MAX_ROWS_BEHIND:
-            self._conclude(catch_up(result, missed), pending.track, pending.is_probe, pending.end)
-        elif future := self._submit(catch_up, result, missed):
-            self.pending = replace(pending, future=future, seen=history.count)
-
-    def _conclude(self, result: Result, track: Track, is_probe: bool, end: int) -> None:
+    def _conclude(self, result: Result, occasion: Occasion) -> None:
         """Adopt a tuning's model. One that began at another row than the model in use must beat it."""
-        schedule, history = self.schedule, self.history
+        schedule = self.schedule.after_beginning(occasion)  # a rollback may have undone that
+        track, is_probe, end = occasion.track, occasion.is_probe, occasion.end
         start = max(track.start, end - CAPACITY - WATCHED)
         if start != schedule.origin:
             count = min(len(result.losses), (end - max(start, schedule.origin)) * 2 // 3)
-            live = history.losses(end - count)[:count]
+            live = occasion.losses[len(occasion.losses) - count :]
             gain = np.nansum(typical(live) - typical(result.losses[len(result.losses) - count :]))
             # Losses tell little about forecasts, so the benefit of the doubt goes to the longer experience.
             doubt = 0.5 * result.foresight + 20 / max(count, 1)

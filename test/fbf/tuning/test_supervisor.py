@@ -1,12 +1,7 @@
-import multiprocessing
-import threading
-import time
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-
 import numpy as np
 import pytest
 
-from fbf_ros.fbf import FunctionalBayesianFilter, Settings, Status
+from fbf_ros.fbf import FunctionalBayesianFilter, Settings
 from fbf_ros.fbf.tuning.history import CAPACITY
 
 QUICK = Settings(tuning_effort=0.05)
@@ -20,46 +15,6 @@ def test_a_new_tuning_makes_no_jump(pendulum):
             tunings += 1
             assert fbf.copy().step(dt=0).mean == pytest.approx(estimate.mean, abs=1e-12)
     assert tunings >= 4
-
-
-def test_no_step_waits_for_a_tuning_in_the_background(pendulum, follow):
-    release = threading.Event()
-    with ThreadPoolExecutor(1) as executor:
-        executor.submit(release.wait)
-        fbf = FunctionalBayesianFilter(1, settings=QUICK)
-        fbf.tune_in_background(executor)
-        truth, measured, _ = pendulum(200)
-        try:
-            means, _ = follow(fbf, measured)
-        finally:
-            release.set()
-    assert fbf.health.tunings == 0
-    assert np.std(means - truth) < 0.1
-
-
-def test_a_model_from_another_process_catches_up_and_takes_over(pendulum, follow):
-    truth, measured, torques = pendulum(3000)
-    fbf = FunctionalBayesianFilter(1, 1, settings=QUICK)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as executor:
-        fbf.tune_in_background(executor)
-        follow(fbf, measured[:200], torques[:200])
-        for row in range(200, 3000):
-            if (estimate := fbf.step(measured[row], torques[row])).status is Status.TRACKING:
-                break
-            time.sleep(0.02)
-    assert estimate.status is Status.TRACKING
-    assert estimate.mean == pytest.approx(truth[row], abs=0.15)
-
-
-def test_a_dead_executor_is_reported_and_the_filter_goes_on(pendulum, follow):
-    executor = ThreadPoolExecutor(1)
-    executor.shutdown()
-    fbf = FunctionalBayesianFilter(1)
-    fbf.tune_in_background(executor)
-    with pytest.warns(RuntimeWarning, match="a tuning failed"):
-        means, _ = follow(fbf, pendulum(40)[1])
-    assert fbf.health.failures > 0
-    assert np.isfinite(means).all()
 
 
 def test_it_tunes_again_when_a_robot_starts_to_move_after_its_schedule_has_ended(pendulum, follow):

@@ -1,0 +1,106 @@
+"""Run one tuning at a time in an executor, and bring its model up to date without holding up a step."""
+
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..engine.step import run_step
+from ..model import NO_HISTORY
+from .history import History
+from .schedule import Occasion
+from .search import Job, Result, tune
+
+# Rows go on arriving while a model travels, so at a high rate the executor can never make up the last ones.
+FEW_ROWS, MANY_ROWS = 4, 256
+ROWS_PER_STEP = 2
+
+
+@dataclass(frozen=True)
+class _Pending:
+    """A call under way. Its model will have seen the rows before `seen`, the last `lag` by catching up."""
+
+    future: Future[Result]
+    occasion: Occasion
+    seen: int
+    lag: int = 0
+
+
+@dataclass(frozen=True)
+class _Challenger:
+    """A model that has come back, having seen the rows before `seen`; and perhaps its memory at that row."""
+
+    result: Result
+    occasion: Occasion
+    seen: int
+    snapshot: Any = None
+
+    def preserved(self) -> "_Challenger":
+        return replace(self, snapshot=self.result.model.snapshot())
+
+
+def catch_up(result: Result, rows: Floats) -> Result:
+    result.model.replay(rows)
+    return result
+
+
+class Background:
+    """`begin` and `advance` raise what the executor or the tuning raises, and are then idle."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.executor = executor
+        self._pending: _Pending | None = None
+        self._challenger: _Challenger | None = None
+        self._arrival: _Challenger | None = None  # the newest challenger, as it came
+
+    @property
+    def is_busy(self) -> bool:
+        return self._pending is not None or self._challenger is not None
+
+    def begin(self, job: Job, occasion: Occasion) -> None:
+        self._pending = _Pending(self.executor.submit(tune, job), occasion, occasion.end)
+
+    def abandon(self) -> None:
+        self._pending = self._challenger = self._arrival = None
+
+    def advance(self, history: History) -> tuple[Result, Occasion] | None:
+        """To be called after every step while busy. Gives the result once its model has seen every row."""
+        if self._challenger is None and self._pending is not None and self._pending.future.done():
+            pending, self._pending = self._pending, None
+            self._receive(pending, history)
+        challenger = self._challenger
+        if challenger is None or challenger.seen > history.count:
+            return None
+        behind = history.count - challenger.seen
+        seen = history.count if behind <= FEW_ROWS else challenger.seen + ROWS_PER_STEP
+        for row in history.rows(challenger.seen, seen):
+            run_step(challenger.result.model.machine, row, True, NO_HISTORY, 0)
+        if seen < history.count:
+            self._challenger = _Challenger(challenger.result, challenger.occasion, seen)
+            return None
+        self._challenger = None
+        return challenger.result, challenger.occasion
+
+    def checkpoint(self) -> tuple[_Challenger | None, _Challenger | None]:
+        return self._arrival, self._challenger and self._challenger.preserved()
+
+    def rollback(self, mark: tuple[_Challenger | None, _Challenger | None]) -> None:
+        """A call under way goes on. A model that has come back since, even one now in use, starts over."""
+        arrival, challenger = mark
+        self._challenger = challenger if arrival is self._arrival else self._arrival
+        if self._challenger is not None:
+            self._challenger.result.model.return_to(self._challenger.snapshot)
+
+    def _receive(self, pending: _Pending, history: History) -> None:
+        result, behind = pending.future.result(), history.count - pending.seen
+        is_gaining = MANY_ROWS < behind < pending.lag if pending.lag else behind > FEW_ROWS
+        if is_gaining or pending.seen < history.oldest:
+            missed = history.rows(pending.seen)
+            if pending.seen < history.oldest:  # some are lost, so the state starts again
+                missed[0, 0] = np.inf
+            future = self.executor.submit(catch_up, result, missed)
+            self._pending = _Pending(future, pending.occasion, history.count, behind)
+        else:
+            self._challenger = self._arrival = _Challenger(result, pending.occasion, pending.seen).preserved()
