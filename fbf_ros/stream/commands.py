@@ -33,8 +33,7 @@ class Commands:
             index -= 1
         replaced = index > 0 and held[index - 1].since == since
         held[index - replaced : index] = [_Command(since, receipt, values)]
-        if len(held) > 2 * _MAX_HELD:
-            del held[:_MAX_HELD]
+        del held[:-_MAX_HELD]  # one at a time: a thousand at once would hold up a message
 
     def at(self, keys: Sequence[str], stamp: int, receipt: int, timeout: int) -> list[float]:
         """The commands in force: zero before the first, and after `timeout` unless that is 0."""

@@ -46,8 +46,9 @@ def evaluate_features(core: Core, context: Floats) -> None:
     if len(work.points) == 1:
         _flatten_beyond_reach(work.slopes[0], features.from_state, features.widest_variance, core.covariance)
     expand(work.raw, work.gradient, work.points, work.slopes, features.centres, features.sharpness)
-    product(work.mixed, features.mixing, work.raw)
-    product_transposed(work.psi, work.mixed, features.whitener)
+    if len(work.points) > 1:
+        product(work.mixed, features.mixing, work.raw)
+    product_transposed(work.psi, work.mixed if len(work.points) > 1 else work.raw, features.whitener)
 
 
 @engine
@@ -67,8 +68,10 @@ def _flatten_beyond_reach(
 def novelty(features: Features, work: Scratch) -> float:
     """The share of a kernel at the current mean that the dictionary cannot express, from 0 to 1."""
     d, count = features.centres.shape
+    if not count:
+        return 0.0
     kernels = work.psi[-1, 1 + d :]
-    return max(1.0 - dot(kernels, kernels), 0.0) if count else 0.0
+    return max(1.0 - dot(kernels, kernels), 0.0)
 
 
 @engine

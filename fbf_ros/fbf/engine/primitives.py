@@ -189,18 +189,19 @@ def expand(
     Shapes: raw (p, 1 + d + K), gradient (d, 1 + d + K), points and slopes (p, d), centres (d, K).
     `sharpness` (d,) is one over each squared kernel width; `slopes` weights each point's gradient.
     """
-    d = len(centres)
+    d, count = centres.shape
+    raw[:, 0], raw[:, 1 : 1 + d] = 1.0, points
+    gradient.ravel()[1 :: gradient.shape[1] + 1] = slopes[0] if len(points) == 1 else slopes.mean(0)
+    if not count:
+        return
     offsets = centres - points[:, :, None]
     pulls = offsets * sharpness[:, None]
     offsets *= pulls
     kernels = np.exp(_minus_halves(d).dot(offsets))
-    raw[:, 0], raw[:, 1 : 1 + d], raw[:, 1 + d :] = 1.0, points, kernels
+    raw[:, 1 + d :] = kernels
     pulls *= kernels[:, None]
     pulls *= slopes[:, :, None]
-    if len(points) > 1:
-        slopes, pulls = (np.add.reduce(terms, keepdims=True) / len(points) for terms in (slopes, pulls))
-    gradient.ravel()[1 :: gradient.shape[1] + 1] = slopes[0]
-    gradient[:, 1 + d :] = pulls[0]
+    gradient[:, 1 + d :] = pulls[0] if len(points) == 1 else np.add.reduce(pulls) / len(points)
 
 
 @functools.cache
