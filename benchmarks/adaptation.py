@@ -13,16 +13,13 @@ from fbf_ros.fbf import FunctionalBayesianFilter
 from fbf_ros.fbf.arrays import Floats
 
 from .paper.ours import follow, frozen
-from .paper.report import table
+from .tables import table
 
 PERIOD, SUBSTEPS = 0.01, 2  # s
-LENGTH, MASS, PAYLOAD, FRICTION, GRAVITY = (
-    0.5,
-    1.0,
-    1.0,
-    0.4,
-    9.81,
-)  # m, kg at each link's end, kg, N m s, m/s²
+LENGTH = 0.5  # m
+MASS, PAYLOAD = 1.0, 1.0  # kg, at each link's end and at the tip
+FRICTION = 0.4  # N m s
+GRAVITY = 9.81  # m/s²
 STIFFNESS, DAMPING = np.array([25.0, 10.0]), np.array([3.0, 0.8])
 NOISE_STD = 0.02  # rad
 WINDOW, AFTER, TARGET = 500, 5000, 1.2
@@ -47,12 +44,9 @@ def simulate(rows: int, loaded_from: int, seed: int) -> tuple[Floats, Floats]:
     record = np.empty((2, rows, 2))
     for row in range(rows):
         torques = STIFFNESS * (goals[row] - angles) - DAMPING * rates
+        tip_mass = MASS + PAYLOAD * (row >= loaded_from)
         for _ in range(SUBSTEPS):
-            rates += (
-                PERIOD
-                / SUBSTEPS
-                * accelerations(angles, rates, torques, MASS + PAYLOAD * (row >= loaded_from))
-            )
+            rates += PERIOD / SUBSTEPS * accelerations(angles, rates, torques, tip_mass)
             angles += PERIOD / SUBSTEPS * rates
         record[:, row] = angles, torques
     return record[0], record[1]

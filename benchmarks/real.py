@@ -18,9 +18,10 @@ from tqdm import tqdm
 from fbf_ros.fbf import FunctionalBayesianFilter
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.errors import DataError
+from fbf_ros.fbf.estimate import Z_95
 
-from .paper.report import table
 from .rivals.kinematic import low_pass, one_euro, polynomial_kalman
+from .tables import table
 
 ADDED_NOISE = 0.1
 CASES = ("Denoising", "Bridging gaps")
@@ -85,7 +86,7 @@ def compare(times: Floats, truth: Floats, inputs: Floats, measured: Floats, judg
         float(gmean(rmse / kalman))
         for rmse in (np.sqrt((errors**2).mean(0)), best_rmse(low_pass), best_rmse(one_euro))
     )
-    return Outcome(ours, low, euro, float(np.mean(np.abs(errors) <= 1.96 * stds)), seconds)
+    return Outcome(ours, low, euro, float(np.mean(np.abs(errors) <= Z_95 * stds)), seconds)
 
 
 def judge(log: Log, seed: int) -> list[Outcome]:

@@ -16,9 +16,10 @@ from ..rivals.cubature import cubature_kalman
 from ..rivals.kalman import extended_kalman, unscented_kalman
 from ..rivals.model import Model, Track, unchanged
 from ..rivals.particles import particle_filter
+from ..tables import table
 from . import ours
 from .experiment import Experiment, Method, Results, Span, Trial
-from .report import figure, spread, table, verdict
+from .report import figure, spread, verdict
 
 CASE, TEST = "random_walk", 600
 PARTICLES = 2000

@@ -13,6 +13,7 @@ from typing import Any
 from tqdm import tqdm
 
 from fbf_ros.fbf.errors import SettingError
+from fbf_ros.fbf.threads import use_one_blas_thread
 
 from ..rivals.model import Track
 from . import arm, ikeda, mackey_glass, tuning
@@ -133,7 +134,7 @@ def _tune_one(job: tuple[str, int, str]) -> tuple[str, tuning.Parameters]:
 
 def _in_parallel(work: Callable, jobs: Sequence[Any], workers: int) -> Iterator[Any]:
     """The results in order, with a progress bar. Ctrl-C reaches only this process, which ends the others."""
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # read by each new worker
+    use_one_blas_thread()
     spawn = multiprocessing.get_context("spawn")
     with spawn.Pool(workers, signal.signal, (signal.SIGINT, signal.SIG_IGN)) as pool:
         yield from tqdm(

@@ -17,9 +17,10 @@ from ..rivals.embeddings import dsmce, kkf_ceo
 from ..rivals.kalman import extended_kalman, unscented_kalman
 from ..rivals.model import Model, Track, unchanged
 from ..rivals.particles import particle_filter, stable_scale
+from ..tables import table
 from . import ours
 from .experiment import Experiment, Method, Results, Span, Trial
-from .report import figure, spread, table, verdict
+from .report import figure, spread, verdict
 
 TRAINING, TEST, SNR_DB = 201, 200, 3
 BY_POWER = "gaussian, SNR by power"

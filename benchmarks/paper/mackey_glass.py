@@ -18,9 +18,10 @@ from fbf_ros.systems import mackey_glass, noise
 
 from ..rivals.model import Track
 from ..rivals.recurrent import WINDOW, CooperativeFilter, random_weights
+from ..tables import table
 from . import ours
 from .experiment import Experiment, Method, Results, Span, Trial
-from .report import figure, spread, table, verdict
+from .report import figure, spread, verdict
 
 CASE, SNR_DB = "gaussian", 10
 TRAINING, TEST, BATCHES, BATCH = 1000, 100, 10, 100

@@ -9,10 +9,8 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 
 _ITEMS_BETWEEN_UPDATES = 128
-_SIZE: Any = {
-    "ncols": 60,
-    "nrows": 2,
-}  # A container's terminal may give its size as zero, which hides the bar.
+# A container's terminal may give its size as zero, which hides the bar.
+_SIZE: Any = {"ncols": 60, "nrows": 2}
 _bars: list[Any] = []
 
 

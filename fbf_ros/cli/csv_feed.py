@@ -11,7 +11,7 @@ from ..logs.csv_reader import CsvLog
 from ..logs.options import CsvOptions
 from ..stream.config import Config
 from ..stream.history import Row
-from ..stream.layout import Layout
+from ..stream.layout import NamedLayout
 from ..stream.selectors import ROLES
 from .console import warn, with_progress
 
@@ -21,7 +21,7 @@ _STEPS_TO_RESTART = 10
 
 def csv_samples(
     path: str, config: Config, options: CsvOptions
-) -> tuple[Layout, Iterator[tuple[Decimal, Row]]]:
+) -> tuple[NamedLayout, Iterator[tuple[Decimal, Row]]]:
     entries = {role: getattr(config, role) for role in ROLES}
     spellings = [part for role in ROLES for entry in entries[role] for part in (entry, *_parts(entry))]
     log = CsvLog(path, options, [part.rpartition("=")[2] for part in spellings], warn)
@@ -38,7 +38,7 @@ def csv_samples(
             raise SettingError(f"the column {log.names[index]} is named twice among the channels")
     sensors, observations, inputs = (tuple(name for name, _ in chosen[role]) for role in ROLES)
     angles = [sensors[index] for name in config.angles for index in columns.matches(name, sensors)[:1]]
-    layout = Layout(
+    layout = NamedLayout(
         sensors, observations, inputs, config.angles if len(angles) < len(config.angles) else tuple(angles)
     )
     indices = [index for role in ROLES for _, index in chosen[role]]
@@ -61,7 +61,7 @@ def _columns(entry: str, log: CsvLog) -> list[tuple[str, int]]:
     return [(alias or column, columns.find_column(column, log.names, log.path))]
 
 
-def _csv_rows(log: CsvLog, indices: Sequence[int], layout: Layout) -> Iterator[tuple[Decimal, Row]]:
+def _csv_rows(log: CsvLog, indices: Sequence[int], layout: NamedLayout) -> Iterator[tuple[Decimal, Row]]:
     first_observation = len(layout.sensors)
     first_input = first_observation + len(layout.observations)
     unmeasured = list(range(len(indices)))

@@ -19,7 +19,7 @@ from ..fbf.protocol import Filter
 from ..logs.bag_reader import BagLog, is_bag
 from ..logs.csv_writer import EstimateWriter
 from ..stream.config import Config
-from ..stream.layout import MODEL_ROLES, Layout, load_model
+from ..stream.layout import MODEL_ROLES, NamedLayout, load_model
 from ..stream.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, filtered_topic
 from ..stream.pipeline import Pipeline
 from ..stream.replay import replay
@@ -103,7 +103,7 @@ def _with_channels_of(model: Filter | None, config: Config) -> Config:
     )
 
 
-def _filter_for(layout: Layout, model: Filter | None, config: Config) -> Filter:
+def _filter_for(layout: NamedLayout, model: Filter | None, config: Config) -> Filter:
     if model is not None:
         layout.check_model(model, config.model)
     estimator = model or layout.new_filter(config)
@@ -118,7 +118,7 @@ def _step(estimator: Filter, rows: Iterable[TimedRow], config: Config) -> Iterat
         yield Result(time, row.measurement, estimate, forecast)
 
 
-def _smooth(estimator: Filter, rows: Iterable[TimedRow], layout: Layout) -> Iterator[Result]:
+def _smooth(estimator: Filter, rows: Iterable[TimedRow], layout: NamedLayout) -> Iterator[Result]:
     if not isinstance(estimator, fbf.FunctionalBayesianFilter):
         raise SettingError("--smooth needs the default algorithm")
     times, recording = recordings.as_recording(rows, layout)
@@ -129,7 +129,7 @@ def _smooth(estimator: Filter, rows: Iterable[TimedRow], layout: Layout) -> Iter
 
 def _replay_bag(
     arguments: argparse.Namespace, config: Config, to_bag: bool, stack: contextlib.ExitStack
-) -> tuple[Layout, Filter, Iterator[Result]]:
+) -> tuple[NamedLayout, Filter, Iterator[Result]]:
     """Run the node's own pipeline. With `to_bag`, whatever it would publish is written on the way."""
     pipeline = Pipeline(config if to_bag else dataclasses.replace(config, filtered=()))
     pipeline.take_notices()  # about the model, and said already

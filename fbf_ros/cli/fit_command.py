@@ -9,7 +9,7 @@ from .. import fbf
 from ..fbf.errors import SettingError
 from ..fbf.fitting import MAX_ROWS, FitReport
 from ..logs.bag_reader import is_bag
-from ..stream.layout import Layout
+from ..stream.layout import NamedLayout
 from . import recordings
 from .arguments import read_config, refuse_idle_options
 from .console import progress, table
@@ -39,7 +39,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"\nSaved {arguments.output}")
 
 
-def _errors_table(report: FitReport, layout: Layout) -> str:
+def _errors_table(report: FitReport, layout: NamedLayout) -> str:
     errors = (
         report.one_step_rmse,
         report.kinematic_one_step_rmse,

@@ -10,10 +10,9 @@ import sys
 from collections.abc import Sequence
 
 from ..fbf.errors import FbfError
+from ..fbf.threads import use_one_blas_thread
 from .arguments import build_parser
 
-# The matrices are small: threads would spend longer waiting for each other than working.
-_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
@@ -41,8 +40,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _set_up_process() -> None:
     """What a program may do to its own process, but not to that of a caller."""
-    for variable in _THREAD_VARIABLES:
-        os.environ.setdefault(variable, "1")
+    use_one_blas_thread()
     # Leave by an exception, so that half-written files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -12,13 +12,12 @@ import numpy as np
 
 from ..fbf.arrays import Floats
 from ..fbf.errors import FbfError, SettingError
-from ..fbf.estimate import Estimate
-from ..stream.layout import Layout
+from ..fbf.estimate import Z_95, Estimate
+from ..stream.layout import NamedLayout
 
 MAX_ROWS = 40_000
 MAX_PANELS = 16
 _FORMATS = (".png", ".svg", ".pdf")
-_Z_95 = 1.96
 _INNOVATION_RANGE = 6.0
 # A channel that is not measured for this many of its usual intervals has a gap.
 _INTERVALS_IN_A_GAP = 3.5
@@ -34,7 +33,7 @@ def check_picture_path(path: str) -> None:
 class Trace:
     """Collects a run for drawing, in bounded memory: of a long one only every second, fourth, ... row."""
 
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: NamedLayout) -> None:
         self._layout = layout
         self._unmeasured = [math.nan] * len(layout.sensors)
         self._rows = np.empty((MAX_ROWS, 1 + 2 * len(layout.states) + 2 * len(layout.sensors)))
@@ -72,7 +71,7 @@ class Trace:
             clipped = np.clip(innovations[:, own], -_INNOVATION_RANGE, _INNOVATION_RANGE)
             repeated = np.repeat(time, sum(own), axis=1)
             bottom.plot(repeated.ravel(), clipped.ravel(), ".", markersize=1.5, label=_literal(name))
-        for limit in (-_Z_95, _Z_95):
+        for limit in (-Z_95, Z_95):
             bottom.axhline(limit, color="black", linewidth=0.8, linestyle="--")
         bottom.set_title("normalised innovations: 95% belong between the lines", loc="left", fontsize=10)
         bottom.set_ylim(-1.05 * _INNOVATION_RANGE, 1.05 * _INNOVATION_RANGE)
@@ -106,7 +105,7 @@ def _draw_channel(axes: Any, time: Floats, measured: Floats, mean: Floats, std: 
     )
     repeated = np.repeat(time, measured.shape[1])
     axes.plot(repeated, measured.ravel(), ".", color="0.55", markersize=1.5, label="measurement")
-    band = (mean - _Z_95 * std, mean + _Z_95 * std)
+    band = (mean - Z_95 * std, mean + Z_95 * std)
     axes.fill_between(time, *band, color="C0", alpha=0.3, linewidth=0, label="95% band")
     axes.plot(time, mean, color="C0", linewidth=0.9, label="estimate")
     # Scale to the signal, not to a wild value or to the band of a long gap.

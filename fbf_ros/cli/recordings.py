@@ -15,7 +15,7 @@ from ..logs.bag_reader import BagLog, is_bag
 from ..stream.config import Config
 from ..stream.history import Row
 from ..stream.intake import Intake
-from ..stream.layout import Layout
+from ..stream.layout import NamedLayout
 from .arguments import read_csv_options
 from .bag_feed import BagFeed
 from .csv_feed import csv_samples
@@ -26,7 +26,7 @@ TimedRow = tuple[Decimal, Row]
 
 def open_samples(
     arguments: argparse.Namespace, config: Config, model: Filter | None, stack: contextlib.ExitStack
-) -> tuple[Layout, Iterator[TimedRow]]:
+) -> tuple[NamedLayout, Iterator[TimedRow]]:
     """The channels and rows of the log that the arguments name. It stays open as long as `stack`."""
     if not is_bag(arguments.log):
         return csv_samples(arguments.log, config, read_csv_options(arguments))
@@ -36,7 +36,7 @@ def open_samples(
     return intake.layout, feed.rows()
 
 
-def as_recording(rows: Iterable[TimedRow], layout: Layout) -> tuple[list[Decimal], Recording]:
+def as_recording(rows: Iterable[TimedRow], layout: NamedLayout) -> tuple[list[Decimal], Recording]:
     """The times and the arrays of all these rows."""
     times: list[Decimal] = []
     unknown = [math.nan] * (len(layout.sensors) + len(layout.observations))

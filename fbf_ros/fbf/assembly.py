@@ -107,9 +107,8 @@ def assemble(
     np.fill_diagonal(covariance[:end, :end], variances)
     weights = mean[first_weight:end].reshape(plan.n_functions, plan.n_features)
     for function, channel in enumerate(plan.channels):
-        if (
-            channel >= layout.n_states
-        ):  # a hidden state starts as the last value of another, or it would stay 0
+        # A hidden state starts as the last value of another, or it would stay 0.
+        if channel >= layout.n_states:
             weights[function, 1 + plan.regressors.of_value[channel - layout.n_states]] = 1.0
     return Core(
         mean, covariance, weights, first_weight, plan.context_at, transition,

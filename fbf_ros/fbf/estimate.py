@@ -7,6 +7,8 @@ import numpy as np
 
 from .arrays import Floats
 
+Z_95 = 1.96  # half-width of a Gaussian's 95% interval, in standard deviations
+
 
 class Status(enum.IntEnum):
     """How far an estimate can be trusted. The values are those of `StateEstimate.msg`."""

@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, as_vector
-from .assembly import plan_cores
-from .design import as_settings, first_guess, structures
+from .design import as_settings
 from .engine.core import CONSISTENCY, FAILURES, OUTLIERS
 from .engine.step import run_step
-from .errors import DataError, ModelFileError
+from .errors import DataError, ModelFileError, SettingError
 from .estimate import Estimate, Health
 from .layout import Layout
 from .model import NO_HISTORY
@@ -54,26 +53,22 @@ class FunctionalBayesianFilter:
         sensors: Sequence[int] | None = None,
         names: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        layout, settings = (
-            Layout.checked(n_states, n_inputs, n_observations, angles, sensors, names),
-            settings or Settings(),
-        )
+        if not isinstance(settings, Settings | None):
+            raise SettingError(f"settings must be a Settings, not {type(settings).__name__}")
+        layout = Layout.checked(n_states, n_inputs, n_observations, angles, sensors, names)
         self.learning = True
-        self._adopt(Supervisor(layout, settings))
-        scales, (form, order) = self._supervisor.model.scales, structures(layout, settings)[0]
-        plan_cores(
-            layout, scales, first_guess(layout, scales, settings, form, order, settings.terms or "kernel")
-        )
+        self._adopt(Supervisor(layout, settings or Settings()))
+        self._supervisor.check_size()
 
     def _adopt(self, supervisor: Supervisor) -> None:
-        self._supervisor, self._layout = supervisor, supervisor.layout
-        layout = self._layout
-        self._row = np.full(layout.width, np.nan)
-        self._measurement, self._observations = (
-            self._row[layout.sensor_columns],
-            self._row[layout.observation_columns],
-        )
-        self._inputs, self._variances = self._row[layout.input_columns], self._row[layout.variance_columns]
+        layout = supervisor.layout
+        self._supervisor, self._layout = supervisor, layout
+        self.n_states, self.n_inputs = layout.n_states, layout.n_inputs
+        self.n_observations = layout.n_observations
+        self.angles, self.sensors, self.names = layout.angles, layout.sensors, layout.names
+        row = self._row = np.full(layout.width, np.nan)
+        self._measurement, self._observations = row[layout.sensor_columns], row[layout.observation_columns]
+        self._inputs, self._variances = row[layout.input_columns], row[layout.variance_columns]
 
     def step(
         self,
@@ -222,10 +217,16 @@ class FunctionalBayesianFilter:
                 raise ModelFileError(
                     f"{path} holds a model of the {header['algorithm']} algorithm; use load_filter"
                 )
-            loaded = cls.__new__(cls)
-            loaded.__setstate__((restore(header, arrays), bool(header["learning"])))
+            return cls._from_saved(header, arrays, self_tuning)
+
+    @classmethod
+    def _from_saved(
+        cls, header: Mapping[str, Any], arrays: Mapping[str, Floats], self_tuning: bool | None
+    ) -> "FunctionalBayesianFilter":
+        supervisor, loaded = restore(header, arrays), cls.__new__(cls)
         if self_tuning is not None:
-            loaded._supervisor.settings = replace(loaded.settings, self_tuning=self_tuning)
+            supervisor.settings = replace(supervisor.settings, self_tuning=self_tuning)
+        loaded.__setstate__((supervisor, bool(header["learning"])))
         return loaded
 
     @property
@@ -252,13 +253,6 @@ class FunctionalBayesianFilter:
             tunings=schedule.tunings,
         )
 
-    n_states = property(lambda self: self._layout.n_states)
-    n_inputs = property(lambda self: self._layout.n_inputs)
-    n_observations = property(lambda self: self._layout.n_observations)
-    angles = property(lambda self: self._layout.angles)
-    sensors = property(lambda self: self._layout.sensors)
-    names = property(lambda self: self._layout.names)
-
 
 def _fill(target: Floats, values: Any, name: str) -> None:
     try:
@@ -274,9 +268,8 @@ def _as_covariance(covariance: ArrayLike, size: int, given: Any) -> Floats:
     """The rows and columns `given` of a matrix that must be a covariance there."""
     if np.shape(covariance) != (size, size):
         raise DataError(f"covariance must have shape {(size, size)}, not {np.shape(covariance)}")
-    matrix = as_vector(np.ravel(covariance), size * size, "covariance").reshape(size, size)[
-        np.ix_(given, given)
-    ]
+    whole = as_vector(np.ravel(covariance), size * size, "covariance").reshape(size, size)
+    matrix = whole[np.ix_(given, given)]
     tolerance = 1e-9 * np.abs(matrix).max(initial=0.0)
     is_symmetric = np.isfinite(matrix).all() and (np.abs(matrix - matrix.T) <= tolerance).all()
     if not is_symmetric or (np.linalg.eigvalsh(matrix) < -tolerance).any():

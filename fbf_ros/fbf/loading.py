@@ -3,6 +3,7 @@
 from .filter import FunctionalBayesianFilter
 from .model_file import FilePath, read_model, reading
 from .paper.filter import PaperFilter
+from .persistence import ALGORITHM
 from .protocol import Filter
 
 
@@ -11,5 +12,7 @@ def load_filter(path: FilePath, *, self_tuning: bool | None = None) -> Filter:
     header, arrays = read_model(path)
     with reading(path):
         if header["algorithm"] == "paper":
-            return PaperFilter.from_saved(header, arrays)
-    return FunctionalBayesianFilter.load(path, self_tuning=self_tuning)
+            return PaperFilter._from_saved(header, arrays)
+        if header["algorithm"] == ALGORITHM:
+            return FunctionalBayesianFilter._from_saved(header, arrays, self_tuning)
+        raise ValueError(f"its algorithm is {header['algorithm']!r}")

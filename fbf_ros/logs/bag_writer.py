@@ -12,11 +12,10 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ..fbf.errors import DataError
-from ..stream.config_file import NODE_NAME
+from ..stream.config import NODE_NAME
 from ..stream.fields import SECOND
-from ..stream.outputs import Output
+from ..stream.outputs import ESTIMATE_TYPE, Output
 
-ESTIMATE_TYPE = "fbf_ros/msg/StateEstimate"
 # msg/StateEstimate.msg, which pip does not install. A test keeps the two alike.
 ESTIMATE_DEFINITION = """
 uint8 WARMING_UP=0

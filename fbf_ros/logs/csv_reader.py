@@ -141,9 +141,10 @@ class CsvLog:
             return f"{len(row)} values for {width} columns"
         for index in (*indices, self.time_column or 0):
             try:
-                self._parse_time(row[index]) if index == self.time_column else cells.parse_number(
-                    row[index], self._decimal
-                )
+                if index == self.time_column:
+                    self._parse_time(row[index])
+                else:
+                    cells.parse_number(row[index], self._decimal)
             except ValueError as error:
                 return f"{row[index].strip()[:60]!r} in column {self.names[index]} {error}"
         raise AssertionError("the row has no fault")

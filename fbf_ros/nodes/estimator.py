@@ -14,7 +14,7 @@ from std_srvs.srv import SetBool
 
 from fbf_ros.fbf.errors import FbfError, SettingError
 from fbf_ros.msg import StateEstimate
-from fbf_ros.stream.config import config_from_parameters, parameter_specs
+from fbf_ros.stream.config import NODE_NAME, config_from_parameters, parameter_specs
 from fbf_ros.stream.diagnostics import FILTER, Report
 from fbf_ros.stream.notices import Level
 
@@ -32,7 +32,7 @@ class Estimator(LifecycleNode):
     """Configuring loads the model and compiles the step; only an active node listens and publishes."""
 
     def __init__(self) -> None:
-        super().__init__("fbf", **NODE_OPTIONS)
+        super().__init__(NODE_NAME, **NODE_OPTIONS)
         self._given = take_given(self)
         if not self._given:
             raise SettingError(

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from fbf_ros.stream.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, filtered_topic
+from fbf_ros.stream.outputs import ESTIMATE_TOPIC, ESTIMATE_TYPE, FORECAST_TOPIC, filtered_topic
 
 
 class Endpoint(NamedTuple):
@@ -13,12 +13,11 @@ class Endpoint(NamedTuple):
     meaning: str
 
 
-STATE_ESTIMATE = "fbf_ros/msg/StateEstimate"
 TRIGGER = "std_srvs/srv/Trigger"
 
-ESTIMATE = Endpoint(ESTIMATE_TOPIC, STATE_ESTIMATE, "The estimate, on each measurement or at `output_rate`.")
+ESTIMATE = Endpoint(ESTIMATE_TOPIC, ESTIMATE_TYPE, "The estimate, on each measurement or at `output_rate`.")
 FORECAST = Endpoint(
-    FORECAST_TOPIC, STATE_ESTIMATE, "The same, predicted `forecast` seconds ahead, if that is set."
+    FORECAST_TOPIC, ESTIMATE_TYPE, "The same, predicted `forecast` seconds ahead, if that is set."
 )
 FILTERED = Endpoint(
     filtered_topic("TOPIC"), "that of TOPIC", "Each topic listed in `filtered`, with the estimate filled in."
@@ -28,7 +27,7 @@ DIAGNOSTICS = Endpoint(
 )
 SET_STATE = Endpoint(
     "~/set_state",
-    STATE_ESTIMATE,
+    ESTIMATE_TYPE,
     "Puts the state at `mean`, with `covariance` or `std` if given. `names` may pick some of the channels.",
 )
 

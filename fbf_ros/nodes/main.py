@@ -11,6 +11,7 @@ import sys
 from collections.abc import Callable
 
 from fbf_ros.fbf.errors import FbfError
+from fbf_ros.fbf.threads import use_one_blas_thread
 
 # A background thread that holds the interpreter gives way to a waiting message after this long, in s.
 SWITCH_INTERVAL = 2e-4
@@ -38,8 +39,7 @@ def on_stop_signal(action: Callable[[], object]) -> None:
 
 def _run(module: str, node_class: str) -> int:
     on_stop_signal(lambda: os._exit(0))  # nothing needs saving yet, and compiling can take long
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
-        os.environ.setdefault(name, "1")  # the matrices are too small to share out
+    use_one_blas_thread()
 
     import rclpy
     from rclpy.signals import SignalHandlerOptions

@@ -7,12 +7,12 @@ from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescri
 from rclpy.node import Node
 
 from fbf_ros.fbf.schema import Spec, from_mapping, specs
+from fbf_ros.stream.config import OWNED_BY_RCLPY
 
 T = TypeVar("T")
 
 # A node is made with these, so that a misspelt key can be named instead of being ignored.
 NODE_OPTIONS: dict[str, Any] = {"automatically_declare_parameters_from_overrides": True}
-OWNED_BY_RCLPY = ("use_sim_time", "start_type_description_service")
 
 
 def take_given(node: Node) -> dict[str, Any]:

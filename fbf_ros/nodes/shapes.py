@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fbf_ros.fbf.arrays import Floats
+from fbf_ros.fbf.estimate import Z_95
 from fbf_ros.systems import arm
 
 from .scenarios import COVARIANCE, MEAN, TRUTH
 
 TRUE_COLOUR, MEASURED_COLOUR, ESTIMATED_COLOUR = (0.35, 0.35, 0.35), (0.9, 0.6, 0.0), (0.0, 0.45, 0.7)
-Z_95 = 1.959964  # half-width of the 95% interval of one Gaussian, in standard deviations
-RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # and the radius of the 95% disc of two
+RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # of a plane Gaussian's 95% disc, in standard deviations
 TRAIL = 120  # steps
 
 
@@ -44,9 +44,8 @@ def ellipse(centre: Floats, covariance: Floats) -> Floats:
 def tip_covariance(angles: Floats, covariance: Floats) -> Floats:
     """The joints' covariance carried to the tip, to first order."""
     levers = arm.tip(angles) - np.stack([np.zeros(2), arm.elbow(angles)])
-    jacobian = np.stack(
-        [-levers[:, 1], levers[:, 0]]
-    )  # each joint swings the tip at right angles to its lever
+    # Each joint swings the tip at right angles to its lever.
+    jacobian = np.stack([-levers[:, 1], levers[:, 0]])
     return jacobian @ covariance @ jacobian.T
 
 

@@ -15,7 +15,7 @@ from typing import Any
 from ..fbf.errors import SettingError
 from . import fields
 from .config import Config
-from .layout import MODEL_ROLES, Layout
+from .layout import MODEL_ROLES, NamedLayout
 from .selectors import ROLES, FieldPath, Selector, path_text
 
 _VECTORS = (
@@ -71,7 +71,7 @@ class Catalogue:
         ]
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> NamedLayout:
         channels = self.channels
         sensors, observations, inputs = (tuple(c.name for c in channels if c.role == role) for role in ROLES)
         angles = [
@@ -86,7 +86,7 @@ class Catalogue:
                 name for name in sensors if name == entry or name.startswith((entry + ".", entry + "["))
             ]
             angles += matches or [entry]
-        return Layout(sensors, observations, inputs, tuple(dict.fromkeys(angles)))
+        return NamedLayout(sensors, observations, inputs, tuple(dict.fromkeys(angles)))
 
     def learn(self, topic: str, message: Any) -> None:
         """Take in the elements that this message has. A DataError says that a field does not exist."""

@@ -11,10 +11,12 @@ from ..fbf.schema import Checked, Spec, setting, specs, unknown_key
 from ..fbf.settings import Settings
 from .selectors import ROLES, Selector
 
+NODE_NAME = "fbf"
 ALGORITHMS: dict[str, Any] = {"default": Settings, "paper": PaperSettings}
 FILTER_PREFIX = "filter."
 # Every ROS node has these, so a parameter file may hold them.
-_ROS_PARAMETERS = ("use_sim_time", "start_type_description_service", "qos_overrides")
+OWNED_BY_RCLPY = ("use_sim_time", "start_type_description_service")
+_ROS_PARAMETERS = (*OWNED_BY_RCLPY, "qos_overrides")
 
 
 @dataclass(frozen=True, kw_only=True)

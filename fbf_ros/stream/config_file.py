@@ -8,9 +8,9 @@ from typing import Any
 import yaml
 
 from ..fbf.errors import SettingError
+from .config import NODE_NAME
 from .encoding import detect_encoding
 
-NODE_NAME = "fbf"
 MAX_BYTES = 2**18
 _SECTION = "ros__parameters"
 

@@ -21,7 +21,7 @@ MODEL_ROLES = {"state": "state", "observe": "observation", "input": "input"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class NamedLayout:
     """Channel names in the order of the filter's arguments.
 
     Attributes:
@@ -102,11 +102,10 @@ class Layout:
 def load_model(config: Config) -> tuple[Filter | None, list[str]]:
     """The filter in `config.model` if there is one, ready for a new recording; and warnings."""
     if not os.path.lexists(config.model):
-        return None, [
-            f"there is no model file {config.model} yet; starting untrained"
-        ] if config.model else []
+        warning = f"there is no model file {config.model} yet; starting untrained"
+        return None, [warning] if config.model else []
     tuning_off = not getattr(config.filter, "self_tuning", True)
-    model = fbf.load_filter(config.model, self_tuning=False) if tuning_off else fbf.load_filter(config.model)
+    model = fbf.load_filter(config.model, self_tuning=False if tuning_off else None)
     model.reset_state()
     if config.algorithm != "default" and not isinstance(model.settings, ALGORITHMS[config.algorithm]):
         raise ModelFileError(f"{config.model} is not a model of algorithm {config.algorithm}")

@@ -10,6 +10,7 @@ from ..fbf.estimate import Estimate
 from .clock import Reading
 from .notices import Level, Notices
 
+ESTIMATE_TYPE = "fbf_ros/msg/StateEstimate"
 ESTIMATE_TOPIC = "~/estimate"
 FORECAST_TOPIC = "~/forecast"
 _MAX_PUBLISHERS = 64

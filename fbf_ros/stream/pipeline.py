@@ -12,7 +12,7 @@ from .config import Config
 from .diagnostics import FILTER, FilterWatch, Report, silence, topic_report
 from .fields import SECOND
 from .intake import Intake
-from .layout import Layout, load_model
+from .layout import NamedLayout, load_model
 from .notices import Level, Notice
 from .outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, Republisher
 from .tracker import Tracker
@@ -74,7 +74,7 @@ class Pipeline:
 
     def prepare(self) -> None:
         """Load compiled code now, so that the first message does not wait for it."""
-        (self.filter or Layout(("any",)).new_filter(Config())).prepare()
+        (self.filter or NamedLayout(("any",)).new_filter(Config())).prepare()
 
     def describe(self, topic: str, message: Any) -> None:
         """Learn a topic's channels from one of its messages, or a blank one. Raises an FbfError."""

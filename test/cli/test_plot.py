@@ -6,7 +6,7 @@ import pytest
 
 from fbf_ros.cli import plot
 from fbf_ros.fbf import Estimate, Status
-from fbf_ros.stream.layout import Layout
+from fbf_ros.stream.layout import NamedLayout
 
 
 def test_a_gap_is_judged_by_the_channels_own_rate():
@@ -19,7 +19,7 @@ def test_a_gap_is_judged_by_the_channels_own_rate():
 def test_a_long_run_is_thinned_and_drawn_whole(monkeypatch, tmp_path):
     pytest.importorskip("matplotlib")
     monkeypatch.setattr(plot, "MAX_ROWS", 100)
-    trace = plot.Trace(Layout(("$x^$", "$x^$", "never")))
+    trace = plot.Trace(NamedLayout(("$x^$", "$x^$", "never")))
     for step in range(1000):
         mean, innovation = np.array([2.0 * step, 0.0]), np.array([1.0, -1.0, math.nan])
         estimate = Estimate(mean, np.eye(2), mean, Status.TRACKING, innovation)

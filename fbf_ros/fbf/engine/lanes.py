@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 WIDTH = 8
 GROUPS = (1, 3, 5, 6)  # sums kept in registers at once, so that no addition waits for the one before
 WORD, INT = ir.IntType(64), ir.IntType(32)
-LANES, MASK = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(ir.IntType(1), WIDTH)
+LANES = ir.VectorType(ir.DoubleType(), WIDTH)
 ZEROS = ir.Constant(LANES, [0.0] * WIDTH)
 
 

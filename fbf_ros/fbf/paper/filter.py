@@ -212,10 +212,10 @@ class PaperFilter:
         with model_file.reading(path):
             if header["algorithm"] != "paper":
                 raise ModelFileError(f"{path} holds the {header['algorithm']} algorithm, not Algorithm 1")
-            return cls.from_saved(header, arrays)
+            return cls._from_saved(header, arrays)
 
     @classmethod
-    def from_saved(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "PaperFilter":
+    def _from_saved(cls, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "PaperFilter":
         """Rebuild the filter from the contents of a model file."""
         loaded = cls(settings=from_mapping(PaperSettings, header["settings"]), **header["layout"])
         size, centres = len(loaded._first.state), len(arrays["centres"])

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..assembly import HORIZONS
+from ..estimate import Z_95
 from ..model import Model
 from .trial import Judge
 
@@ -35,7 +36,7 @@ def calibrate(model: Model, judge: Judge, forecasts: Floats) -> None:
 def _needed(squares: Floats, variances: Floats, noise: float) -> tuple[float, float]:
     """The logarithm of the factor at which the 95% interval holds, and the error's share beyond noise."""
     variances = np.maximum(variances, 1e-12 * noise)
-    covering = np.quantile((squares / 1.96**2 - noise) / variances, 0.95)
+    covering = np.quantile((squares / Z_95**2 - noise) / variances, 0.95)
     factor = np.sqrt(max(covering, LEAST_EVIDENCE**2))
     unexplained = max(np.median(variances), np.median(squares) / 0.455 - noise)
     return float(np.log(factor)), float(unexplained / (unexplained + noise))

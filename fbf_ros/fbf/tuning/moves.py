@@ -113,11 +113,8 @@ class Climber:
 
     def _margin(self, toll: float) -> float:
         """A gain below this is chance. With no toll, any gain will do."""
-        return (
-            toll
-            and toll / self.judge.n_scored
-            + 0.4 * float(self.judge.foresight.max()) / self.judge.n_scored**0.5
-        )
+        rows, foresight = self.judge.n_scored, float(self.judge.foresight.max())
+        return toll / rows + 0.4 * foresight / rows**0.5 if toll else 0.0
 
     def _allowed(self, design: Design) -> Design:
         signals = self.judge.scales.signals
@@ -156,9 +153,8 @@ class Climber:
     def _take_rung(self, ladder: Ladder) -> bool:
         now, direction = getattr(self.best.design, ladder.field), self._directions.get(ladder, 1)
         place = ladder.rungs.index(now) + direction if now in ladder.rungs else -1
-        toll = (
-            ladder.toll if place <= 1 or ladder is not TAILS else 0.5
-        )  # the doubt is whether there are tails
+        # The doubt is whether there are tails at all, not how heavy they are.
+        toll = ladder.toll if place <= 1 or ladder is not TAILS else 0.5
         toll *= 1.0 if direction > 0 else -0.5
         gained = 0 <= place < len(ladder.rungs) and self._set_rung(ladder, ladder.rungs[place], toll)
         self._directions[ladder] = direction if gained else -direction

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..assembly import plan_cores
+from ..design import first_guess, structures
 from ..engine.core import AGE, BOOST, FAILURES, LAG, MEAN, OUTLIERS
 from ..engine.update import wrap
 from ..layout import Layout
@@ -70,6 +72,13 @@ class Supervisor:
         self.pool: tuple[Entrant, ...] = ()
         self.next_review = 1
         self.background: Background | None = None
+
+    def check_size(self) -> None:
+        """Refuse now, rather than at a later tuning, settings that ask for too large a model."""
+        layout, scales, settings = self.layout, self.model.scales, self.settings
+        form, order = structures(layout, settings)[0]
+        largest = first_guess(layout, scales, settings, form, order, settings.terms or "kernel")
+        plan_cores(layout, scales, largest)
 
     def copy(self) -> "Supervisor":
         twin = copy.copy(self)

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fbf_ros.fbf.arrays import Floats
+from fbf_ros.fbf.estimate import Z_95
 
 from ..scenarios import COVARIANCE, JOINTS, MEAN, TRUTH
-from ..shapes import Z_95
 
 SCORED = 600  # the last steps; for the arm, all those after the teach-in
 
