@@ -15,6 +15,7 @@ from .engine.core import (
     BOOST,
     BY_DIFFERENCE,
     NO_RATES,
+    POWERS,
     Channels,
     Core,
     Features,
@@ -22,7 +23,7 @@ from .engine.core import (
     Sensors,
     Transition,
 )
-from .forms import POWERS, Chain, chain_of, delay_line
+from .forms import Chain, chain_of, delay_line
 from .layout import Layout
 from .regressors import Regressors, regressors_of
 from .survey import Survey
@@ -210,7 +211,7 @@ def _features(plan: Plan, layout: Layout, design: Design, allocate: Allocate) ->
     observed = range(layout.n_states, layout.n_states + layout.n_observations)
     for row, owner in zip(prior, [*(c % layout.n_states for c in plan.channels), *observed], strict=True):
         if owner in observed or design.terms != "none":
-            row[: 1 + d] = design.linear_prior[owner] ** 2
+            row[: 1 + d] = (design.linear_prior[owner] * np.r_[1.0, regressors.heed[:d] ** 2]) ** 2
         if owner in observed or design.terms == "kernel":
             row[1 + d :] = design.kernel_prior[owner] ** 2
     mixing = np.ones((1, 1))

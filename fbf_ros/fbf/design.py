@@ -31,9 +31,11 @@ class Design:
         kernel_prior: The same for the kernels' weights.
         disturbance: For each channel, how fast a slowly varying disturbance moves, relative to the
             process noise. Empty if the model has none.
+        ripple: For each channel, the standard deviation of a part of its value that fades within a few
+            steps, such as a gear's vibration. Empty if the model has none.
         adaptation: For each channel, how fast its process noise follows the innovations.
         rate_kernel_width: Width of the kernel over derivatives, or over older values in a delay line.
-        coupling: From 0 to 1, how much a block's kernels heed other blocks' channels.
+        coupling: From 0 to 1, how much a block heeds other blocks' channels.
         whole_steps: Take jitter in the stamps for an error of the clock, and advance by whole periods.
     """
 
@@ -47,6 +49,7 @@ class Design:
     adaptation: Values
     forgetting: Values
     disturbance: Values = ()
+    ripple: Values = ()
     hidden_states: int = 0
     input_lags: int = 1
     max_centres: int = 0
@@ -97,6 +100,18 @@ def first_guess(
     return obey(guess, layout, settings)
 
 
+def with_ripple(plain: Design, coarse: Survey, order: int) -> Design:
+    """A kinematic design with a ripple, from a survey at a stride. Its chain goes up to the acceleration."""
+    leads = coarse.lead_signals
+    return replace(
+        plain,
+        order=order,
+        process_noise_std=tuple(lead.walks[order - 1] for lead in leads),
+        disturbance=(0.15,) * len(leads) if order == 2 else (),
+        ripple=tuple(lead.noise for lead in leads),
+    )
+
+
 def obey(design: Design, layout: Layout, settings: Settings) -> Design:
     """`design` with everything that the user has set."""
     same_name = (
@@ -113,7 +128,7 @@ def obey(design: Design, layout: Layout, settings: Settings) -> Design:
     fixed["forgetting"] = _spread(settings, "forgetting", n)
     if settings.process_noise_std is not None:
         fixed |= {"process_noise_std": _spread(settings, "process_noise_std", n), "adaptation": (0.0,) * n}
-        fixed["disturbance"] = ()
+        fixed["disturbance"] = fixed["ripple"] = ()
     return replace(design, **{name: value for name, value in fixed.items() if value is not None})
 
 

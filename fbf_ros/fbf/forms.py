@@ -1,21 +1,21 @@
 """The fixed part of one channel's transition, s' = A s + B f + noise, for each form."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .arrays import Floats
 from .design import Design
+from .engine.core import CAPPED, LONGEST_LEAK, POWERS
 from .survey import Signal
 
-POWERS = 8  # A, B and Q are polynomials in the step length, of degree up to 7
-DISTURBANCE_LEAK = 0.02
+DISTURBANCE_LEAK, RIPPLE_LEAK = 0.02, 1 / LONGEST_LEAK  # per step
 
 
 @dataclass(frozen=True)
 class Chain:
-    """One channel's states in normalised units. The matrices' first axis is the power of the step length.
+    """One channel's states in normalised units. The matrices' first axis is that of `Shared.powers`.
 
     Attributes:
         transition: A, shape (POWERS, k, k).
@@ -42,7 +42,8 @@ def chain_of(design: Design, channel: int, signal: Signal) -> Chain:
         return delay_line(design.order, variance, max(1 - (signal.spreads[0] / signal.scale) ** 2 / 2, 0.0))
     spreads = np.array([signal.scale, *signal.spreads]) / signal.scale
     disturbance = design.disturbance[channel] ** 2 if design.disturbance else 0.0
-    return integrators(design.order, variance, spreads, disturbance)
+    chain = integrators(design.order, variance, spreads, disturbance)
+    return rippled(chain, (design.ripple[channel] / signal.scale) ** 2) if design.ripple else chain
 
 
 def delay_line(length: int, variance: float, correlation: float = 0.0) -> Chain:
@@ -76,8 +77,24 @@ def integrators(order: int, variance: float, spreads: Floats, disturbance: float
                 a, b = depth - 1 - i, depth - 1 - j
                 noise[a + b + 1, i, j] += intensity / (math.factorial(a) * math.factorial(b) * (a + b + 1))
     if size > order:
-        transition[1, order, order] = -DISTURBANCE_LEAK
+        transition[CAPPED, order, order] = -DISTURBANCE_LEAK
     return Chain(
         transition, drive, noise, spreads[:order], 4 * spreads[:size] ** 2, np.eye(size)[0],
         variance / spreads[order] ** 2,
     )  # fmt: skip
+
+
+def rippled(chain: Chain, variance: float) -> Chain:
+    """One more state: a part of the value that soon fades. The rates then need not follow it."""
+    transition, noise = (np.pad(part, ((0, 0), (0, 1), (0, 1))) for part in (chain.transition, chain.noise))
+    both = [0, -1]
+    transition[0, -1, -1], transition[CAPPED, both, -1] = 1.0, -RIPPLE_LEAK
+    noise[CAPPED][np.ix_(both, both)] = variance * RIPPLE_LEAK * (2 - RIPPLE_LEAK)
+    return replace(
+        chain,
+        transition=transition,
+        drive=np.pad(chain.drive, ((0, 0), (0, 1))),
+        noise=noise,
+        start_variance=np.append(chain.start_variance, variance),
+        copies_value=np.append(chain.copies_value, 0.0),
+    )

@@ -11,10 +11,9 @@ from .arrays import Arena, Floats, Integers
 from .assembly import Allocate, assemble, plan_cores
 from .design import Design
 from .engine.compiler import machine
-from .engine.core import CONSISTENCY, MEAN, PRIOR, RATE, RATE_STD, Core, Shared
+from .engine.core import CONSISTENCY, MEAN, POWERS, PRIOR, RATE, RATE_STD, Core, Shared
 from .engine.step import run_replay
 from .estimate import Estimate, Status
-from .forms import POWERS
 from .layout import Layout
 from .survey import Signal, Survey
 

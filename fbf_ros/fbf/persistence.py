@@ -10,8 +10,8 @@ from .layout import Layout
 from .model import Model, from_json
 from .settings import Settings
 from .tuning.history import CAPACITY
+from .tuning.race import Entrant
 from .tuning.schedule import Schedule, Track
-from .tuning.search import Entrant
 from .tuning.supervisor import Supervisor
 
 ALGORITHM = "default"

@@ -62,7 +62,8 @@ def measured_rows(rows: Floats, layout: Layout) -> NDArray[np.bool_]:
     return np.logical_or.reduce(np.abs(rows[:, layout.sensor_columns]) < LARGEST, axis=1)
 
 
-def survey(rows: Floats, layout: Layout) -> Survey:
+def survey(rows: Floats, layout: Layout, stride: int = 1) -> Survey:
+    """With a `stride`, only every so-many-th value of a signal counts: what fades sooner is then noise."""
     values = rows[:, 1 : 1 + layout.n_measured + layout.n_inputs]
     present = np.abs(values) < LARGEST
     counts = present[:, : len(layout.sensors)].sum(0)
@@ -75,7 +76,7 @@ def survey(rows: Floats, layout: Layout) -> Survey:
     signals = []
     for column, kept in enumerate(present.T):
         is_angle = column < len(layout.sensors) and layout.sensors[column] in layout.angles
-        signals.append(_describe(times[kept] / period, values[kept, column], is_angle))
+        signals.append(_describe(times[kept][::stride] / period, values[kept, column][::stride], is_angle))
     leads = [
         max(
             (s for s, state in enumerate(layout.sensors) if state == c),

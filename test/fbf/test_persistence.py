@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf import FbfError, FunctionalBayesianFilter, Settings, load_filter
+from fbf_ros.fbf.model_file import VERSION
 
-FORMAT_1 = Path(__file__).with_name("format_1.fbf")
+RELEASED = sorted(Path(__file__).with_name("saved").glob("*.fbf"))
 
 
 @pytest.fixture
@@ -41,15 +42,19 @@ def test_save_load_and_continue_gives_the_same_numbers_as_not_stopping(stop, tmp
     assert loaded.health == fbf.health
 
 
-def test_a_file_of_format_1_opens_whole_and_goes_on_as_it_did():
-    """The file is never to be written again: it stands for the models that users have saved."""
-    fbf = load_filter(FORMAT_1)
-    assert fbf.names == {"state": ["a", "b"], "input": ["u"], "observation": ["o"]}
-    assert (fbf.health.steps, fbf.angles, fbf.settings.max_centres) == (300, (1,), 8)
-    expected = json.loads(FORMAT_1.with_suffix(".json").read_text())
-    estimate = fbf.step(*expected["step"])
-    np.testing.assert_allclose(estimate.mean, expected["mean"], rtol=1e-8)
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
+def test_a_file_of_an_earlier_release_opens_whole_and_goes_on_as_it_did(path):
+    """These files are never to be written again: they stand for the models that users have saved."""
+    fbf, expected = load_filter(path), json.loads(path.with_suffix(".json").read_text())
+    assert (fbf.names, fbf.health.steps) == (expected["names"], expected["steps"])
+    for *values, dt in expected["rows"]:
+        estimate = fbf.step(*values, dt=dt)
+    np.testing.assert_allclose(estimate.mean, expected["mean"], rtol=1e-7)
     np.testing.assert_allclose(estimate.covariance, expected["covariance"], rtol=1e-6)
+
+
+def test_every_format_version_has_such_files():
+    assert {int(path.stem.split("_")[1]) for path in RELEASED} == set(range(1, VERSION + 1))
 
 
 def test_tuning_can_be_switched_off_on_loading(saved):

@@ -46,6 +46,10 @@ FAILURES = 4
 CONSISTENCY = 5  # running mean of the squared normalised innovations
 STEPS = 6
 
+# `Shared.powers` holds the step length to the powers 0 to 7, and then capped: nothing may leak more than all.
+CAPPED, POWERS = 8, 9
+LONGEST_LEAK = 2.5
+
 # Values of `Channels.rates`: a channel's rate is its second state, or its first less its second.
 NO_RATES, AS_STATE, BY_DIFFERENCE = range(3)
 
@@ -56,7 +60,7 @@ MEAN, VARIANCE, PRIOR, RATE, RATE_STD = range(5)
 class Transition(NamedTuple):
     """The fixed part of the dynamics."""
 
-    polynomial: Matrix  # (8, ·) coefficients of the elements of [A B] and Q in powers of the step length
+    polynomial: Matrix  # (POWERS, ·) coefficients of the elements of [A B] and Q
     elements: Matrix  # (1, ·) memory: those elements; the next two are views of it
     drive: Matrix  # (n, n + c) [A B]
     noise: Table  # (n, n) Q, before the boost
@@ -163,7 +167,7 @@ class Shared(NamedTuple):
     context: Vector  # memory: [1, each input's recent values, every core's states]
     recent_inputs: Table  # (inputs, lags) a view of `context`, newest first
     memory: Numbers  # (7,)
-    powers: Matrix  # (1, 8) scratch
+    powers: Matrix  # (1, POWERS) scratch
     summary: Table  # (5, channels) the step's result, in the user's units
     covariance: Table  # (channels, channels) likewise
     innovation: Numbers  # (measurements,) normalised

@@ -48,7 +48,12 @@ def evaluate_features(core: Core, context: Floats) -> None:
     expand(work.raw, work.gradient, work.points, work.slopes, features.centres, features.sharpness)
     if len(work.points) > 1:
         product(work.mixed, features.mixing, work.raw)
-    product_transposed(work.psi, work.mixed if len(work.points) > 1 else work.raw, features.whitener)
+    mixed = work.mixed if len(work.points) > 1 else work.raw
+    if len(features.recency):
+        product_transposed(work.psi, mixed, features.whitener)
+    else:  # only kernels are whitened
+        for p in range(len(mixed)):
+            copy(work.psi[p], mixed[p])
 
 
 @engine
@@ -80,7 +85,11 @@ def linearise(core: Core, first: int, last: int) -> None:
     features, work = core.features, core.scratch
     n, size = features.from_state.shape[1], core.weights.shape[1]
     coefficients, slope = work.coefficients[first:last], work.slope[first:last]
-    product(coefficients, core.weights[first:last], features.whitener)
+    if len(features.recency):
+        product(coefficients, core.weights[first:last], features.whitener)
+    else:
+        for f in range(first, last):
+            copy(work.coefficients[f], core.weights[f])
     product_transposed(work.sensitivity[first:last], coefficients, work.gradient)
     product(slope, work.sensitivity[first:last], features.from_state)
     unexpressed = novelty(features, work)

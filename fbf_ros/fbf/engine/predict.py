@@ -15,7 +15,8 @@ def count_measured(channels: Channels) -> int:
     """How many channels have been measured lately. Only those can teach the model anything."""
     count = 0
     for c in range(len(channels.places)):
-        count += channels.memory[c][AGE] <= channels.patience[c]
+        if channels.memory[c][AGE] <= channels.patience[c]:
+            count += 1
     return count
 
 

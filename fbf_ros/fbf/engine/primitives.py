@@ -188,6 +188,7 @@ def expand(
 
     Shapes: raw (p, 1 + d + K), gradient (d, 1 + d + K), points and slopes (p, d), centres (d, K).
     `sharpness` (d,) is one over each squared kernel width; `slopes` weights each point's gradient.
+    The elements of `gradient` that are always zero are not written.
     """
     d, count = centres.shape
     raw[:, 0], raw[:, 1 : 1 + d] = 1.0, points
@@ -215,8 +216,9 @@ def _expand(
 ) -> None:
     d, count = centres.shape
     for j in range(d):
-        for k in range(gradient.shape[1]):
-            gradient[j, k] = 0.0
+        gradient[j, 1 + j] = 0.0
+        for k in range(count):
+            gradient[j, 1 + d + k] = 0.0
     for p in range(len(points)):
         raw[p, 0] = 1.0
         kernels = raw[p, 1 + d :]

@@ -10,10 +10,12 @@ from .core import (
     AS_STATE,
     BOOST,
     BY_DIFFERENCE,
+    CAPPED,
     ELAPSED,
     FAILURES,
     LAG,
     LENGTH,
+    LONGEST_LEAK,
     MEAN,
     PRIOR,
     RATE,
@@ -153,8 +155,9 @@ def step(machine: Machine, values: Floats, learning: bool) -> int:
         part = length / max(substeps, 1)
     if substeps and part != shared.memory[LENGTH]:
         shared.memory[LENGTH] = part
-        for power in range(1, shared.powers.shape[1]):
+        for power in range(1, CAPPED):
             shared.powers[0, power] = shared.powers[0, power - 1] * part
+        shared.powers[0, CAPPED] = min(part, LONGEST_LEAK)
         for i in range(n_cores):
             core = core_at(machine, i)
             product(core.transition.elements, shared.powers, core.transition.polynomial)

@@ -55,6 +55,8 @@ def moves_for(design: Design, judge: Judge) -> list[Dial | Ladder]:
         (learns and layout.n_inputs > 0, Ladder("input_lags", (1, 2, 4, 8))),
         (kernels, Dial(("kernel_prior",), 1 / 2.5, 1e-3, 30.0)),
         (learns, Dial(("linear_prior",), 3.0, 1e-3, 30.0)),
+        (learns and design.weight_covariance == "blocks", Dial(("coupling",), 2.5, 0.01, 1.0)),
+        (bool(design.ripple), Dial(("ripple",), 2.5)),
         (design.form == "delay", Ladder("order", (3, 4, 6, 8, 12))),
         (True, TAILS),
         (integrates and jitters, Ladder("whole_steps", (False, True))),
@@ -64,7 +66,6 @@ def moves_for(design: Design, judge: Judge) -> list[Dial | Ladder]:
         (kernels and design.order > 1, Dial(("rate_kernel_width",), 1 / 2.5, 0.05, WIDEST)),
         (integrates, Dial(("disturbance",), 5.0, 1e-3, 100.0)),
         (design.terms != "none", Dial(("forgetting",), 10.0, 1e-6, 0.2)),
-        (kernels and design.weight_covariance == "blocks", Dial(("coupling",), 1 / 4, 0.01, 1.0)),
         (kernels, Ladder("propagation", ("jacobian", "cubature"), 0.5)),
     ]
     return [move for applies, move in candidates if applies]

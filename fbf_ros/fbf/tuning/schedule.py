@@ -116,6 +116,19 @@ class Schedule:
     def _is_restless(self) -> bool:
         return self.reviewed < self.quiet_until + 4 * self.patience
 
+    @property
+    def is_tuning(self) -> bool:
+        """Whether any tuning is still to come."""
+        return self.main.due is not None or self.probe.due is not None
+
+    def hastened(self) -> "Schedule":
+        """With the next tuning due at once on the track of the model in use, if that track has not ended."""
+        main, probe = (
+            replace(t, due=t.measured) if t.start == self.origin and t.due is not None else t
+            for t in (self.main, self.probe)
+        )
+        return replace(self, main=main, probe=probe)
+
     def after_beginning(self, occasion: Occasion) -> "Schedule":
         """With that tuning no longer due."""
         track, milestones = (self.probe, PROBES) if occasion.is_probe else (self.main, MILESTONES)

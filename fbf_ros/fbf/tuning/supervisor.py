@@ -21,6 +21,7 @@ from ..settings import Settings
 from ..survey import LARGEST, measured_rows
 from .background import Background
 from .history import CAPACITY, History
+from .race import Entrant
 from .schedule import (
     FIRST_SEARCH,
     LAST_GUESS,
@@ -32,9 +33,10 @@ from .schedule import (
     Track,
     typical,
 )
-from .search import Entrant, Job, Result, guess, tune
+from .search import Job, Result, guess, tune
 
 PROBE_EFFORT = 0.5
+FAR = 20.0  # standard deviations of a signal
 UNWATCHED = 8 * WATCHED  # rows between reviews while nothing is being tuned
 
 
@@ -162,6 +164,8 @@ class Supervisor:
             schedule = schedule.watched(
                 recent[:, self.layout.width :], _log_boost(self.model), self._has_awakened(recent)
             )
+            if schedule.is_tuning and self._has_left_its_range(recent):
+                schedule = schedule.hastened()
         is_probe = not schedule.main.is_due
         track = schedule.probe if is_probe else schedule.main
         self.schedule = schedule
@@ -187,6 +191,15 @@ class Supervisor:
             return False
         levels = [self.model.scales.signals[column - 1].offset for column in flat]
         return bool(((np.abs(recent[:, flat] - levels) > 0).sum(0) > 2).any())
+
+    def _has_left_its_range(self, recent: Floats) -> bool:
+        """Whether a map or delay line is far from all its data. In a dropout it would snap back to them."""
+        if self.model.design.form == "integrator":
+            return False
+        signals = self.model.scales.signals[: len(self.layout.sensors)]
+        offsets, scales = np.array([(signal.offset, signal.scale) for signal in signals]).T
+        is_far = np.abs(recent[:, self.layout.sensor_columns] - offsets) > FAR * scales
+        return int(np.count_nonzero(is_far)) > WATCHED // 4
 
     @contextlib.contextmanager
     def _noting_failure(self) -> Iterator[None]:

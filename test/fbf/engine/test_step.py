@@ -118,7 +118,8 @@ def test_a_numerical_failure_is_counted_and_restarts_the_state_alone(trained, ad
         {"form": "map", "order": 1, "propagation": "cubature", "tail_dof": 3.0, "hidden_states": 1},
         {"form": "delay", "order": 4, "max_centres": 4, "kernel_width": 0.4, "outlier_gate": 2.0},
         {"angles": (0,), "adaptation": (0.2, 0.2), "forgetting": (0.05, 0.05), "disturbance": (0.1, 0.1)},
-        {"n_observations": 0, "weight_covariance": "blocks"},
+        {"n_observations": 0, "weight_covariance": "blocks", "ripple": (0.1, 0.1)},
+        {"n_observations": 0, "terms": "linear", "propagation": "cubature"},
         {"n_observations": 0, "terms": "none"},
     ],
     ids=str,
@@ -134,3 +135,14 @@ def test_compiled_and_numpy_steps_agree(case, trained, advance):
         assert advance(model, row) == step.record_step(uncompiled, row.copy(), True, NO_HISTORY, 0)
         np.testing.assert_allclose(twin.report, model.report, rtol=1e-7, atol=1e-9)
     np.testing.assert_allclose(twin.memory, model.memory, rtol=1e-6, atol=1e-9)
+
+
+@pytest.mark.parametrize("periods", [3, 700, 60_000])
+def test_a_ripple_and_a_disturbance_stay_bounded_over_any_gap(periods, trained, advance):
+    model, rows = trained(terms="none", n_observations=0, ripple=(0.1, 0.1), disturbance=(0.1, 0.1))
+    advance(model, np.r_[periods, np.full(rows.shape[1] - 1, np.nan)])
+    core = model.cores[0]
+    ripple = core.channels.first_state[1] - 1
+    assert model.shared.memory[FAILURES] == 0
+    assert 0.5 < core.covariance[ripple, ripple] * (core.channels.scale[0] / 0.1) ** 2 < 2
+    assert np.linalg.eigvalsh(core.covariance).min() > -1e-9 * core.covariance.max()

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
 from fbf_ros.fbf.engine.compiler import COMPILED
@@ -92,3 +93,16 @@ def test_the_arm_goes_on_from_its_tip_alone(links, pace, follow):
         covered.append(np.mean((np.abs(means - angles) < 1.96 * stds)[1000:]))
     assert (np.max(errors, 0) < 0.3 * np.array([0.10, 0.34])).all()
     assert 0.9 <= np.mean(covered) <= 0.99
+
+
+@full_effort
+@pytest.mark.parametrize("vibration", [0.0, 0.004])
+def test_a_vibration_is_followed_but_not_carried_into_rates_and_forecasts(vibration):
+    rng, steps = np.random.default_rng(0), np.arange(1500)
+    smooth = np.sin(0.011 * steps) + 0.5 * np.sin(0.0173 * steps)
+    truth = smooth + vibration * lfilter([0.6], [1, -1.1, 0.5], rng.normal(size=len(steps)))
+    fbf = FunctionalBayesianFilter(1, settings=Settings(terms="none"))
+    estimates = [fbf.step([value]) for value in truth + rng.normal(0, 3e-4, len(steps))]
+    assert bool(fbf._supervisor.model.design.ripple) == bool(vibration)
+    assert np.std([e.mean[0] for e in estimates[800:]] - truth[800:]) < 6e-4
+    assert np.std([e.rate[0] for e in estimates[800:]] - np.gradient(smooth)[800:]) < 1.2e-3

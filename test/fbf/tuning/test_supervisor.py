@@ -41,3 +41,13 @@ def test_a_steady_system_is_left_alone_and_memory_stays_flat(tmp_path, pendulum,
         fbf.save(tmp_path / "model.fbf")
         seen.append((fbf.health.tunings, (tmp_path / "model.fbf").stat().st_size // 1000))
     assert seen[0] == seen[1]
+
+
+def test_a_map_made_at_rest_is_replaced_when_the_robot_sets_off(follow):
+    """The next tuning on the schedule is far off, and until then a dropout would end at the old place."""
+    rng = np.random.default_rng(0)
+    fbf = FunctionalBayesianFilter(1, settings=Settings(tuning_effort=0.05, form="map", terms="linear"))
+    follow(fbf, rng.normal(0, 0.001, (1100, 1)))
+    follow(fbf, rng.normal(np.linspace(0, 1, 150)[:, None], 0.001))
+    assert fbf._supervisor.schedule.main.due == 1536
+    assert fbf.forecast(5)[-1].mean == pytest.approx(1.03, abs=0.05)
