@@ -5,7 +5,7 @@ import math
 from ..arrays import Floats
 from .compiler import engine
 from .core import Core, Features, Scratch
-from .primitives import add_scaled, bend, copy, dot, expand, product, product_transposed
+from .primitives import add_scaled, bend, copy, dot, expand, product, product_transposed, transform
 
 # Regressors are clipped this many spreads from their mean, so that no learned model can run away.
 REACH = 6.0
@@ -34,7 +34,7 @@ def evaluate_features(core: Core, context: Floats) -> None:
     features, work = core.features, core.scratch
     n = features.from_state.shape[1]
     copy(context[core.context_at : core.context_at + n], core.mean[:n])
-    product_transposed(work.regressors, context[None], features.from_context)
+    transform(work.regressors[0], features.from_context, context)
     if len(work.points) > 1:
         cubature_offsets(work.offsets, core.covariance)
         product_transposed(work.points, work.offsets, features.from_state)

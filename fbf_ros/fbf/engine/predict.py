@@ -5,7 +5,7 @@ from .compiler import engine
 from .core import AGE, BOOST, UNFILLED, Channels, Core
 from .dictionary import REVIEW_INTERVAL, consider_centre
 from .linearise import evaluate_features, linearise
-from .primitives import copy, copy_corner, mirror, product, product_transposed, relax_diagonal
+from .primitives import copy, copy_corner, mirror, product, product_transposed, relax_diagonal, transform
 
 UNFILLED_VARIANCE = 0.5
 
@@ -58,7 +58,7 @@ def predict(core: Core, context: Floats, length: float, step: int, learning: boo
             core.covariance[channels.first_state[c], channels.first_state[c]] += UNFILLED_VARIANCE
     mirror(core.covariance, n)
     copy(work.outputs[:n], core.mean[:n])
-    product_transposed(core.mean[None, :n], work.outputs[None, :rows], transition.drive)
+    transform(core.mean[:n], transition.drive, work.outputs[:rows])
 
 
 @engine

@@ -83,6 +83,20 @@ def _product(out: Floats, a: Floats, b: Floats) -> None:
         lanes.mix_rows(out[i], a[i], b)
 
 
+def transform(out: Floats, matrix: Floats, vector: Floats) -> None:
+    """out = matrix · vector."""
+    matrix.dot(vector, out)
+
+
+@loops_for(transform)
+def _transform(out: Floats, matrix: Floats, vector: Floats) -> None:
+    lanes.keep_compact()
+    last = len(matrix) - 1
+    for j in range(0, len(matrix), 4):
+        k, m, n = min(j + 1, last), min(j + 2, last), min(j + 3, last)
+        out[j], out[k], out[m], out[n] = lanes.inner(vector, (matrix[j], matrix[k], matrix[m], matrix[n]))
+
+
 def product_transposed(out: Floats, a: Floats, b: Floats) -> None:
     """out = A Bᵀ."""
     a.dot(b.T, out)
@@ -91,11 +105,8 @@ def product_transposed(out: Floats, a: Floats, b: Floats) -> None:
 @loops_for(product_transposed)
 def _product_transposed(out: Floats, a: Floats, b: Floats) -> None:
     lanes.keep_compact()
-    last = len(b) - 1
     for i in range(len(a)):
-        for j in range(0, len(b), 4):
-            k, m, n = min(j + 1, last), min(j + 2, last), min(j + 3, last)
-            out[i, j], out[i, k], out[i, m], out[i, n] = lanes.inner(a[i], (b[j], b[k], b[m], b[n]))
+        transform(out[i], b, a[i])
 
 
 def add_outer(out: Floats, factor: float, x: Floats, y: Floats) -> None:

@@ -76,7 +76,8 @@ def _report(core: Core, shared: Shared) -> None:
         factor = scale
         if age > 0.0:
             table = channels.inflation[c]
-            octave = min(math.log2(max(age, 1.0)), len(table) - 1.000001)
+            # Older releases of Numba lack math.log2.
+            octave = min(math.log(max(age, 1.0)) / math.log(2.0), len(table) - 1.000001)
             below = int(octave)
             inflation = table[below] + (octave - below) * (table[below + 1] - table[below])
             factor *= 1.0 + (inflation - 1.0) * min(age, 1.0)

@@ -130,7 +130,7 @@ def update(core: Core, shared: Shared, row: Floats, learning: bool) -> int:
             gradient = work.jacobian[n + function]
             moved = dot(gradient, core.mean) - dot(gradient, work.column[2])
             innovation = value - float(work.outputs[n + function]) - moved
-            product(work.column[:1], gradient[None], core.covariance)
+            product(work.column[:1], work.jacobian[n + function : n + function + 1], core.covariance)
             variance = dot(work.column[0], gradient) + work.residual[function][function]
             teaches = count_measured(channels) == len(channels.places)
         reach = len(core.mean) if learning and teaches else core.first_weight
