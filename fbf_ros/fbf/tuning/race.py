@@ -18,7 +18,7 @@ LEAST_ENTRANTS = 2
 ENTRY_SHARE = 0.4  # of a stage's budget, for a first look at its entrants
 TOLL = 2.0  # in log-likelihood
 LEAST_RIPPLE_ROWS, RIPPLE_STRIDE = 200, 4
-RIPPLE_GAIN = 0.1  # in each channel's score, by which it must help a kinematic filter
+RIPPLE_GAIN = 0.1  # in each channel's score, that a ripple must bring: it can hide what a model should learn
 CHAIN_FIELDS = ("order", "process_noise_std", "adaptation", "disturbance", "ripple")
 
 Structure = tuple[str, int, str, bool]
@@ -35,8 +35,9 @@ class Entrant:
 def standing(climber: Climber) -> float:
     """The score, plus a toll on each thing that a model learns or keeps: it must earn its place."""
     design = climber.best.design
-    toll = TOLL * (TERMS.index(design.terms) + min(design.order, 3) + bool(design.ripple))
-    return climber.best.total + toll / climber.judge.n_scored
+    toll = TOLL * (TERMS.index(design.terms) + min(design.order, 3))
+    ripple_toll = RIPPLE_GAIN * len(design.ripple)
+    return climber.best.total + toll / climber.judge.n_scored + ripple_toll
 
 
 def structure_of(design: Design) -> Structure:
@@ -101,11 +102,11 @@ def race_with_ripple(
     orders = [order for form, order in allowed if form == winner.form == "integrator" and order > 1]
     kinematic: list[Climber] = []
     if orders and judge.foresight.any() and judge.n_scored >= LEAST_RIPPLE_ROWS and not layout.n_observations:
-        to_beat = min((c for c in plain if c.best.design.terms == "none"), key=standing).best
+        to_beat = min((c for c in plain if c.best.design.terms == "none"), key=standing)
         coarse = survey(judge.rows, layout, RIPPLE_STRIDE)
         for order in orders:
-            climber = Climber(with_ripple(to_beat.design, coarse, order), judge, settings)
-            if climber.best.total > to_beat.total - RIPPLE_GAIN * layout.n_states:
+            climber = Climber(with_ripple(to_beat.best.design, coarse, order), judge, settings)
+            if standing(climber) > standing(to_beat):
                 break
             kinematic.append(climber)
     if kinematic:
