@@ -12,7 +12,7 @@ from tqdm import tqdm
 from fbf_ros.fbf import FunctionalBayesianFilter
 from fbf_ros.fbf.arrays import Floats
 
-from .paper.ours import follow, frozen
+from .following import follow, frozen
 from .tables import table
 
 PERIOD, SUBSTEPS = 0.01, 2  # s

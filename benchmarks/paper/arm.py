@@ -12,6 +12,7 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.protocol import Filter
 from fbf_ros.systems import arm
 
+from ..following import follow, frozen
 from ..rivals.cubature import cubature_kalman
 from ..rivals.kalman import extended_kalman, unscented_kalman
 from ..rivals.model import Model, Track, unchanged
@@ -76,8 +77,8 @@ def _algorithm_1(trial: Trial, tip_is: str, **settings: Any) -> Track:
     chosen = PaperSettings(output_variance=noise_std**2, seed=trial.seed, **settings)
     estimator = PaperFilter(2, inputs.shape[1], observed.shape[1], chosen)
     taught = (trial.training - centre) / scale, inputs[:-TEST], observed[:-TEST]
-    ours.follow(estimator, *(part[-ALGORITHM_1_STEPS:] for part in taught))
-    track = ours.follow(ours.frozen(estimator), trial.test, inputs[-TEST:], observed[-TEST:])
+    follow(estimator, *(part[-ALGORITHM_1_STEPS:] for part in taught))
+    track = follow(frozen(estimator), trial.test, inputs[-TEST:], observed[-TEST:])
     return track.rescaled(centre, scale)
 
 
@@ -85,7 +86,7 @@ def _taught(trial: Trial, **told: Any) -> Filter:
     estimator = ours.default_filter(
         2, 2, noise_std=trial.noise_std, observation_noise_std=arm.TIP_NOISE_STD, **told
     )
-    ours.follow(estimator, trial.training, None, trial.observations[:-TEST])
+    follow(estimator, trial.training, None, trial.observations[:-TEST])
     return estimator
 
 
@@ -110,9 +111,7 @@ METHODS = (
     ),
     Method(
         ours.KERNELS_OFF,
-        lambda trial: ours.follow(
-            _taught(trial, terms="linear"), trial.test, None, trial.observations[-TEST:]
-        ),
+        lambda trial: follow(_taught(trial, terms="linear"), trial.test, None, trial.observations[-TEST:]),
     ),
     Method(
         ours.DEFAULT,

@@ -12,6 +12,7 @@ from fbf_ros.fbf import PaperFilter, PaperSettings
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.systems import ikeda, noise
 
+from ..following import follow, frozen
 from ..rivals.cubature import cubature_kalman
 from ..rivals.embeddings import dsmce, kkf_ceo
 from ..rivals.kalman import extended_kalman, unscented_kalman
@@ -86,8 +87,8 @@ def _algorithm_1(trial: Trial, input_is: str, **settings: Any) -> Track:
     inputs = {"none": noisy[:, :0], "previous": ours.past_values(noisy, 1), "current": noisy}[input_is]
     chosen = PaperSettings(**{"output_variance": trial.noise_std**2, "seed": trial.seed, **settings})
     estimator = PaperFilter(2, inputs.shape[1], settings=chosen)
-    ours.follow(estimator, trial.training, inputs[:TRAINING])
-    return ours.follow(ours.frozen(estimator), trial.test, inputs[TRAINING:])
+    follow(estimator, trial.training, inputs[:TRAINING])
+    return follow(frozen(estimator), trial.test, inputs[TRAINING:])
 
 
 def _as_published(trial: Trial) -> dict[str, Track]:
@@ -103,12 +104,12 @@ def _as_published(trial: Trial) -> dict[str, Track]:
 
 def _default(trial: Trial) -> dict[str, Track]:
     estimator = ours.default_filter(2, noise_std=trial.noise_std)
-    ours.follow(estimator, trial.training)
+    follow(estimator, trial.training)
     return ours.learning_and_frozen(estimator, trial.test)
 
 
 def _streamed(trial: Trial, **told: Any) -> Track:
-    return ours.follow(ours.default_filter(2, **told), np.vstack([trial.training, trial.test]))[TRAINING:]
+    return follow(ours.default_filter(2, **told), np.vstack([trial.training, trial.test]))[TRAINING:]
 
 
 KALMAN_SEARCH = {"process_std": Span(0.02, 2), "noise_factor": Span(0.25, 4)}

@@ -16,6 +16,7 @@ from fbf_ros.fbf import PaperFilter, PaperSettings
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.systems import mackey_glass, noise
 
+from ..following import follow, frozen
 from ..rivals.model import Track
 from ..rivals.recurrent import WINDOW, CooperativeFilter, random_weights
 from ..tables import table
@@ -85,9 +86,9 @@ def _algorithm_1(trial: Trial, **settings: Any) -> Track:
     )
     tests = []
     for batch in _batches(trial):
-        ours.follow(estimator, trial.training[batch], windows[batch])
+        follow(estimator, trial.training[batch], windows[batch])
         estimator.reset_state()
-        tests.append(ours.follow(ours.frozen(estimator), trial.test, test_windows))
+        tests.append(follow(frozen(estimator), trial.test, test_windows))
     return Track.stack(tests)
 
 
@@ -96,7 +97,7 @@ def _default(trial: Trial, **told: Any) -> dict[str, Track]:
     estimator = ours.default_filter(1, noise_std=trial.noise_std, **told)
     tests = []
     for batch in np.split(trial.training, BATCHES):
-        ours.follow(estimator, batch)
+        follow(estimator, batch)
         restarted = estimator.copy()
         restarted.reset_state()
         tests.append(ours.learning_and_frozen(restarted, trial.test))

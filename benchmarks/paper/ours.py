@@ -8,6 +8,7 @@ from fbf_ros.fbf import FunctionalBayesianFilter, Settings
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.protocol import Filter
 
+from ..following import follow, frozen
 from ..rivals.model import Track
 from .experiment import Span
 
@@ -25,22 +26,6 @@ ALGORITHM_1_SEARCH = {
     "weight_variance": Span(0.003, 3),
     "weight_drift": Span(0.0001, 0.3),
 }
-
-
-def follow(
-    estimator: Filter, measurements: Floats, inputs: Floats | None = None, observations: Floats | None = None
-) -> Track:
-    """Step either filter through the rows, one at a time."""
-    columns = [[None] * len(measurements) if part is None else part for part in (inputs, observations)]
-    estimates = map(estimator.step, measurements, *columns)
-    return Track.from_steps((e.mean, e.covariance.diagonal(), e.prior) for e in estimates)
-
-
-def frozen(estimator: Filter) -> Filter:
-    """A copy of either filter that learns no more."""
-    twin = estimator.copy()
-    twin.learning = False
-    return twin
 
 
 def learning_and_frozen(
