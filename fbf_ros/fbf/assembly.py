@@ -209,9 +209,10 @@ def _features(plan: Plan, layout: Layout, design: Design, allocate: Allocate) ->
     np.fill_diagonal(whitener[: 1 + d, : 1 + d], 1.0)
     prior = np.zeros((plan.n_functions, plan.n_features))
     observed = range(layout.n_states, layout.n_states + layout.n_observations)
+    heed = np.append(1.0, regressors.heed[:d] ** 2)  # of the constant, then the linear terms
     for row, owner in zip(prior, [*(c % layout.n_states for c in plan.channels), *observed], strict=True):
         if owner in observed or design.terms != "none":
-            row[: 1 + d] = (design.linear_prior[owner] * np.r_[1.0, regressors.heed[:d] ** 2]) ** 2
+            row[: 1 + d] = (design.linear_prior[owner] * heed) ** 2
         if owner in observed or design.terms == "kernel":
             row[1 + d :] = design.kernel_prior[owner] ** 2
     mixing = np.ones((1, 1))

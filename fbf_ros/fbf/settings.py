@@ -8,6 +8,7 @@ from .schema import Checked, setting
 TINY = 1e-100
 HUGE = 1e100
 MAX_INTEGRATORS = 3
+TERMS = ("none", "linear", "kernel")  # each adds to the one before
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +39,7 @@ class Settings(Checked):
     )
     terms: str | None = setting(
         str, None, "What the transition learns: none (a kinematic filter), linear terms, or kernels too.",
-        choices=("none", "linear", "kernel"),
+        choices=TERMS,
     )  # fmt: skip
     hidden_states: int = setting(
         int, 0, "Unmeasured states whose dynamics are learned with the others.", minimum=0, maximum=16

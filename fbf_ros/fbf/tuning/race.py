@@ -7,12 +7,11 @@ from dataclasses import dataclass, replace
 
 from ..design import GAUSSIAN_DOF, Design, first_guess, with_ripple
 from ..errors import SizeError
-from ..settings import Settings
+from ..settings import TERMS, Settings
 from ..survey import survey
 from .moves import Climber, with_tail
 from .trial import Judge
 
-TERMS = ("none", "linear", "kernel")
 SMOOTH = 0.3  # change per step over the signal's spread
 LEAST_ENTRANTS = 2
 ENTRY_SHARE = 0.4  # of a stage's budget, for a first look at its entrants
@@ -123,10 +122,8 @@ def race(entrants: list[Entrant], judge: Judge, settings: Settings, budget: floa
         if place >= LEAST_ENTRANTS and judge.spent > start + ENTRY_SHARE * budget:
             break
         with contextlib.suppress(SizeError):
-            climber, key = (
-                Climber(entrant.design, judge, settings, entrant.turn),
-                structure_of(entrant.design),
-            )
+            climber = Climber(entrant.design, judge, settings, entrant.turn)
+            key = structure_of(entrant.design)
             best[key] = min(best.get(key, climber), climber, key=standing)
     running = sorted(best.values(), key=standing)
     while running:
