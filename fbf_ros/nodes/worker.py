@@ -20,6 +20,8 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+from .idling import in_idle_time
+
 # At any ordinary priority the kernel lets a busy child finish its slice, and a message waits milliseconds.
 # So after its first calls a child takes only idle time. It cannot get its priority back: if it starves, a new
 # child takes its place.
@@ -157,12 +159,14 @@ def serve(descriptor: int, eager_calls: int) -> None:
     threading.Thread(target=listen, daemon=True).start()
     signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly if the parent goes in mid-answer
     for count in itertools.count():
-        if count == eager_calls:
-            with contextlib.suppress(AttributeError, OSError):  # only Linux has it
-                os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
-        try:
-            function, args, kwargs = pickle.loads(requests.get())
-            answer = pickle.dumps((True, function(*args, **kwargs)), pickle.HIGHEST_PROTOCOL)
-        except Exception as error:
-            answer = pickle.dumps((False, error))
-        line.send_bytes(answer)
+        request = requests.get()
+        with contextlib.nullcontext() if count < eager_calls else in_idle_time():
+            line.send_bytes(_answer(request))
+
+
+def _answer(request: bytes) -> bytes:
+    try:
+        function, args, kwargs = pickle.loads(request)
+        return pickle.dumps((True, function(*args, **kwargs)), pickle.HIGHEST_PROTOCOL)
+    except Exception as error:
+        return pickle.dumps((False, error))
