@@ -33,6 +33,7 @@ from fbf_ros.nodes.spinning import spin_until, steady_timer
 from .coupled_arm import driven_arm
 
 ANSWERED, MEDIAN_RATIO, TAIL_RATIO = 0.999, 1.5, 2.0  # the targets
+CALM = 0.02  # the most stolen time with which a run can meet them
 START_UP = 120.0  # s that a node may take to subscribe
 SETTLING = 2.0  # s of quiet for discovery before the first message, and for answers after the last
 
@@ -71,8 +72,10 @@ class Comparison:
         return float(np.nanpercentile(self.node, percentile) / np.nanpercentile(self.relay, percentile))
 
     @property
-    def met(self) -> bool:
-        return self.answered >= ANSWERED and self.ratio(50) <= MEDIAN_RATIO and self.ratio(99) <= TAIL_RATIO
+    def verdict(self) -> str:
+        if self.answered >= ANSWERED and self.ratio(50) <= MEDIAN_RATIO and self.ratio(99) <= TAIL_RATIO:
+            return "met" if max(self.stolen) <= CALM else f"NOT SHOWN: over {CALM:.0%} of the time was stolen"
+        return "MISSED"
 
 
 def compare(case: Case, seconds: float = 60.0) -> Comparison:
@@ -169,7 +172,7 @@ def describe(case: Case, result: Comparison) -> str:
     lines.append(f"  {'time stolen':16}{result.stolen[0]:>11.1%}{result.stolen[1]:>11.1%}")
     shown = ("tunings", "centres", "step time (ms)")
     lines.append("  at the end: " + ", ".join(f"{key} {result.health.get(key, '?')}" for key in shown))
-    return "\n".join([*lines, f"  {'met' if result.met else 'MISSED'}"])
+    return "\n".join([*lines, f"  {result.verdict}"])
 
 
 def main(argv: list[str]) -> int:

@@ -29,3 +29,10 @@ def test_each_target_can_be_missed(change, verdict):
     latencies[change[0]] = change[1]
     result = live.Comparison(latencies, np.ones(1000), {})
     assert live.describe(live.CASES["numba"], result).split()[-1] == verdict
+
+
+@pytest.mark.parametrize("stolen", [(0.03, 0.0), (0.0, 0.03)])
+def test_a_busy_host_neither_earns_a_pass_nor_excuses_a_miss(stolen):
+    relay = np.ones(1000)
+    assert live.Comparison(relay, relay, {}, stolen).verdict.startswith("NOT SHOWN")
+    assert live.Comparison(3 * relay, relay, {}, stolen).verdict == "MISSED"
