@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -40,11 +39,10 @@ class Model:
             for i, plan in enumerate(self.plans)
         ]
         n = layout.n_states
-        self.report = np.zeros((5 + n) * n + layout.n_measured)  # one copy of it holds a whole Estimate
+        self.report = np.zeros((5 + n) * n + layout.n_measured)  # all that an Estimate is made from
         self.shared = self._assemble_shared(context_size)
-        end, self._square = (5 + n) * n, (n, n)
-        rows = [slice(row * n, (row + 1) * n) for row in (MEAN, PRIOR, RATE, RATE_STD)]
-        self._split = itemgetter(*rows, slice(5 * n, end), slice(end, end + len(layout.sensors)))
+        rows = [self.shared.summary[row] for row in (MEAN, PRIOR, RATE, RATE_STD)]
+        self._reported = (*rows, self.shared.covariance, self.shared.innovation[: len(layout.sensors)])
         self.memory = self._arena.taken
         self.machine = machine([*self.cores, self.shared])
 
@@ -100,10 +98,11 @@ class Model:
     def estimate(self, values_used: int, is_warm: bool) -> Estimate:
         """The last step's result."""
         status = (_TRACKING if is_warm else _WARMING_UP) if values_used else _PREDICTING_ONLY
-        mean, prior, rate, rate_std, covariance, innovation = self._split(self.report.copy())
-        if self.design.order == 1:
-            rate = rate_std = None
-        return Estimate(mean, covariance.reshape(self._square), prior, status, innovation, rate, rate_std)
+        mean, prior, rate, rate_std, covariance, innovation = self._reported
+        estimate = Estimate(mean.copy(), covariance.copy(), prior.copy(), status, innovation.copy())
+        if self.design.order > 1:
+            estimate.rate, estimate.rate_std = rate.copy(), rate_std.copy()
+        return estimate
 
     def correlate(self, channels: Integers, covariance: Floats) -> None:
         """Give `channels`, which have just been started, this covariance. A block keeps its own part."""

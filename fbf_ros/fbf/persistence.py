@@ -19,6 +19,7 @@ ALGORITHM = "default"
 
 def describe(supervisor: Supervisor) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The header and the arrays of a model file."""
+    schedule = supervisor.schedule
     header = {
         "algorithm": ALGORITHM,
         "layout": asdict(supervisor.layout),
@@ -26,7 +27,11 @@ def describe(supervisor: Supervisor) -> tuple[dict[str, Any], dict[str, Floats]]
         **supervisor.model.describe(),
         "steps": supervisor.history.count,
         "next_review": supervisor.next_review,
-        "schedule": asdict(supervisor.schedule),
+        "schedule": {
+            **schedule._asdict(),
+            "main": schedule.main._asdict(),
+            "probe": schedule.probe._asdict(),
+        },
         "pool": [asdict(entrant) for entrant in supervisor.pool],
     }
     return header, {**supervisor.model.arrays, "history": supervisor.history.since(0)}

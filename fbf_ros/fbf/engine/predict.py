@@ -5,7 +5,16 @@ from .compiler import engine
 from .core import AGE, BOOST, UNFILLED, Channels, Core
 from .dictionary import REVIEW_INTERVAL, consider_centre
 from .linearise import evaluate_features, linearise
-from .primitives import copy, copy_corner, mirror, product, product_transposed, relax_diagonal, transform
+from .primitives import (
+    copy,
+    copy_corner,
+    mirror,
+    product,
+    product_transposed,
+    project,
+    relax_diagonal,
+    transform,
+)
 
 UNFILLED_VARIANCE = 0.5
 
@@ -38,7 +47,7 @@ def predict(core: Core, context: Floats, length: float, step: int, learning: boo
     # With G the Jacobian of [s; Ωᵀψ], the paper's [F1 F2] is [A B] G. So the new [P1 P2] starts from
     # [A B] G P, and P1 is [A B] (G P Gᵀ) [A B]ᵀ + Q. P4 does not change.
     product(work.moments, work.jacobian[:rows], core.covariance)
-    product_transposed(work.inner, work.moments, work.jacobian[:rows])
+    project(work.inner, work.moments, work.jacobian[:rows], n)
     for f in range(rows - n):
         for g in range(rows - n):
             if work.residual[f][g] != 0.0:

@@ -109,6 +109,20 @@ def _product_transposed(out: Floats, a: Floats, b: Floats) -> None:
         transform(out[i], b, a[i])
 
 
+def project(out: Floats, a: Floats, b: Floats, n: int) -> None:
+    """out = A Bᵀ, for a B whose first `n` rows are [I 0]. The loops multiply only by its others."""
+    a.dot(b.T, out)
+
+
+@loops_for(project)
+def _project(out: Floats, a: Floats, b: Floats, n: int) -> None:
+    lanes.keep_compact()
+    for i in range(len(a)):
+        copy(out[i, :n], a[i, :n])
+    for j in range(n, len(b)):
+        transform(out[:, j], a, b[j])
+
+
 def add_outer(out: Floats, factor: float, x: Floats, y: Floats) -> None:
     """out += factor · x yᵀ, with as many elements of x as `out` has rows."""
     # BLAS would share dger among threads at a much smaller size than dgemm.

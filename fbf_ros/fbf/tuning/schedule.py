@@ -1,6 +1,6 @@
 """When to tune: often while the filter is young, and again when the innovations show a change."""
 
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,8 +23,7 @@ STRAIN_ALARM = 2.0
 ALARM = 0.7  # rise of the mean loss that suggests a change: errors over 1.5 times those expected
 
 
-@dataclass(frozen=True)
-class Track:
+class Track(NamedTuple):
     """A run of tunings on the rows from number `start` on. `due` is None once they are all done."""
 
     start: int = 0
@@ -36,11 +35,10 @@ class Track:
         return self.due is not None and self.measured >= self.due
 
     def advanced(self, milestones: tuple[int, ...]) -> "Track":
-        return replace(self, due=next((count for count in milestones if count > self.measured), None))
+        return self._replace(due=next((count for count in milestones if count > self.measured), None))
 
 
-@dataclass(frozen=True)
-class Occasion:
+class Occasion(NamedTuple):
     """Why a tuning was made: for `track`, on the rows before `end`. The model in use had `losses` on them."""
 
     track: Track
@@ -49,8 +47,7 @@ class Occasion:
     losses: Floats
 
 
-@dataclass(frozen=True)
-class Schedule:
+class Schedule(NamedTuple):
     """Immutable, so that a checkpoint can simply keep it.
 
     Attributes:
@@ -82,7 +79,7 @@ class Schedule:
     def counted(self, count: int, measured: int) -> "Schedule":
         """After looking at the rows up to `count`, of which `measured` new ones had a state measurement."""
         main, probe = (Track(t.start, t.measured + measured, t.due) for t in (self.main, self.probe))
-        return replace(self, main=main, probe=probe, reviewed=count)
+        return self._replace(main=main, probe=probe, reviewed=count)
 
     def watched(self, losses: Floats, boost: float, awakened: bool) -> "Schedule":
         """Take in the latest `losses` and mean log `boost`, and start a probe if they show a change.
@@ -91,8 +88,8 @@ class Schedule:
         """
         strain = self.strain + STRAIN_RATE * (boost - self.strain)
         rate = USUAL_STRAIN_RATE if self.probe.due is None else 0.0
-        schedule = replace(
-            self, strain=strain, usual_strain=self.usual_strain + rate * (strain - self.usual_strain)
+        schedule = self._replace(
+            strain=strain, usual_strain=self.usual_strain + rate * (strain - self.usual_strain)
         )
         if not self.expected or self.reviewed < (
             self.probe.start + PROBES[1] if awakened else self.quiet_until
@@ -101,8 +98,7 @@ class Schedule:
         is_strained = self._is_strained(strain, STRAIN_ALARM)
         if not (awakened or is_strained or (typical(losses) - self.expected > ALARM).any()):
             return schedule
-        return replace(
-            schedule,
+        return schedule._replace(
             probe=Track(self.reviewed - len(losses) // 4, 0, PROBES[0]),
             quiet_until=self.reviewed + self.patience,
             patience=min(2 * self.patience, MAX_PATIENCE) if self._is_restless else LEAST_PATIENCE,
@@ -124,37 +120,35 @@ class Schedule:
     def hastened(self) -> "Schedule":
         """With the next tuning due at once on the track of the model in use, if that track has not ended."""
         main, probe = (
-            replace(t, due=t.measured) if t.start == self.origin and t.due is not None else t
+            t._replace(due=t.measured) if t.start == self.origin and t.due is not None else t
             for t in (self.main, self.probe)
         )
-        return replace(self, main=main, probe=probe)
+        return self._replace(main=main, probe=probe)
 
     def after_beginning(self, occasion: Occasion) -> "Schedule":
         """With that tuning no longer due."""
         track, milestones = (self.probe, PROBES) if occasion.is_probe else (self.main, MILESTONES)
         if (track.start, track.due) == (occasion.track.start, occasion.track.due):
-            track = replace(track, due=occasion.track.advanced(milestones).due)
-        return replace(self, probe=track) if occasion.is_probe else replace(self, main=track)
+            track = track._replace(due=occasion.track.advanced(milestones).due)
+        return self._replace(probe=track) if occasion.is_probe else self._replace(main=track)
 
     def after_lost_probe(self, losses: Floats) -> "Schedule":
         """Call the probe off if the model in use has recovered. If it has run out, accept the new level."""
         if self.probe.due is None:
-            return replace(
-                self,
+            return self._replace(
                 expected=tuple(np.fmax(self.expected, typical(losses)).tolist()),
                 usual_strain=self.strain,
             )
         is_strained = self._is_strained(self.strain, STRAIN_ALARM / 4)
         if is_strained or (typical(losses) - self.expected > RECOVERED).any():
-            return replace(self, quiet_until=max(self.quiet_until, self.reviewed + self.probe.due))
-        return replace(self, probe=replace(self.probe, due=None))
+            return self._replace(quiet_until=max(self.quiet_until, self.reviewed + self.probe.due))
+        return self._replace(probe=self.probe._replace(due=None))
 
     def after_adoption(
         self, track: Track, is_probe: bool, expected: tuple[float, ...], boost: float
     ) -> "Schedule":
-        return replace(
-            self,
-            probe=self.probe if is_probe or self.origin == track.start else replace(self.probe, due=None),
+        return self._replace(
+            probe=self.probe if is_probe or self.origin == track.start else self.probe._replace(due=None),
             origin=track.start,
             expected=expected,
             strain=boost,

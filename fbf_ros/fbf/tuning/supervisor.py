@@ -5,7 +5,6 @@ import copy
 import math
 import warnings
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -112,7 +111,7 @@ class Supervisor:
         self.history.restore(len(rows), np.hstack([rows, losses])[-CAPACITY:])
         # Fitting searched harder than a live tuning does, so the next one waits for twice the rows.
         measured = int(measured_rows(rows, self.layout).sum())
-        main = replace(Track(0, 2 * measured).advanced(MILESTONES), measured=measured)
+        main = Track(0, 2 * measured).advanced(MILESTONES)._replace(measured=measured)
         schedule = Schedule(main, reviewed=len(rows), warm=True)
         self.schedule = schedule.after_adoption(main, False, _expected(result), _log_boost(result.model))
         self.model, self.pool, self.next_review = result.model, result.pool, len(rows) + WATCHED
@@ -150,8 +149,8 @@ class Supervisor:
         track = self.schedule.main
         terms = (self.settings.terms or "kernel") if learning and track.measured >= FIRST_SEARCH else "none"
         result = guess(self.layout, self.settings, self.history.rows(0), terms)
-        self.schedule = replace(
-            self.schedule, main=track.advanced(MILESTONES), warm=track.measured >= LAST_GUESS
+        self.schedule = self.schedule._replace(
+            main=track.advanced(MILESTONES), warm=track.measured >= LAST_GUESS
         )
         if track.measured < FIRST_SEARCH:
             self.model = result.model

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf.engine import compiler
-from fbf_ros.fbf.engine.primitives import add_outer, add_scaled, mirror, product, product_transposed
+from fbf_ros.fbf.engine.primitives import add_outer, add_scaled, mirror, product, product_transposed, project
 
 
 def everything(a, b, c, square, out, out_transposed):
@@ -39,3 +39,20 @@ def test_they_agree_with_numpy_and_stay_within_their_arrays(run):
         for result, expected in zip((out[:-1], out_transposed[:-1], square), wanted, strict=True):
             np.testing.assert_allclose(result, expected, atol=1e-12)
         assert np.isnan(out[-1]).all() and np.isnan(out_transposed[-1]).all()
+
+
+def projected(out, a, b, n):
+    project(out, a, b, n)
+
+
+@pytest.mark.skipif(not compiler.COMPILED, reason="Numba is not in use")
+def test_passing_over_the_identity_gives_the_whole_product():
+    rng, compiled = np.random.default_rng(0), compiler.numba.njit(projected)
+    for _ in range(200):
+        n, others, rows, spare = rng.integers([1, 0, 1, 0], [12, 6, 14, 60])
+        a = rng.normal(size=(rows, n + spare))
+        b = np.vstack([np.eye(n, n + spare), rng.normal(size=(others, n + spare))])
+        out = np.full((rows + 1, n + others), np.nan)
+        compiled(out[:-1], a, b, n)
+        np.testing.assert_allclose(out[:-1], a @ b.T, atol=1e-12)
+        assert np.isnan(out[-1]).all()
