@@ -8,7 +8,7 @@ import contextlib
 import itertools
 import os
 import pickle
-import queue
+import select
 import signal
 import socket
 import subprocess
@@ -147,21 +147,19 @@ def serve(descriptor: int, eager_calls: int) -> None:
     """The child's side. Its line closes when the parent ends in any way, and it then exits at once."""
     os.nice(NICENESS)
     line = Connection(descriptor)
-    requests: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
-    def listen() -> None:
-        try:
-            while True:
-                requests.put(line.recv_bytes())
-        finally:
-            os._exit(0)
+    def watch() -> None:
+        hang_up = select.poll()
+        hang_up.register(descriptor, select.POLLHUP)
+        hang_up.poll()
+        os._exit(0)
 
-    threading.Thread(target=listen, daemon=True).start()
-    signal.signal(signal.SIGPIPE, signal.SIG_DFL)  # end quietly if the parent goes in mid-answer
-    for count in itertools.count():
-        request = requests.get()
-        with contextlib.nullcontext() if count < eager_calls else in_idle_time():
-            line.send_bytes(_answer(request))
+    threading.Thread(target=watch, daemon=True).start()
+    with contextlib.suppress(EOFError, OSError):  # the parent has gone
+        for count in itertools.count():
+            line.poll(None)
+            with contextlib.nullcontext() if count < eager_calls else in_idle_time():
+                line.send_bytes(_answer(line.recv_bytes()))
 
 
 def _answer(request: bytes) -> bytes:

@@ -1,5 +1,6 @@
 """Run one tuning at a time in an executor, and bring its model up to date without holding up a step."""
 
+import pickle
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
 from typing import Any
@@ -22,7 +23,7 @@ ROWS_PER_STEP = 2
 class _Pending:
     """A call under way. Its model will have seen the rows before `seen`, the last `lag` by catching up."""
 
-    future: Future[Result]
+    future: Future[bytes]
     occasion: Occasion
     seen: int
     lag: int = 0
@@ -41,9 +42,15 @@ class _Challenger:
         return replace(self, snapshot=self.result.model.snapshot())
 
 
-def catch_up(result: Result, rows: Floats) -> Result:
+# A result travels sealed: unpickling a model takes milliseconds, and most come back only to set off again.
+def sealed_tuning(job: Job) -> bytes:
+    return pickle.dumps(tune(job), pickle.HIGHEST_PROTOCOL)
+
+
+def catch_up(sealed: bytes, rows: Floats) -> bytes:
+    result = pickle.loads(sealed)
     result.model.replay(rows)
-    return result
+    return pickle.dumps(result, pickle.HIGHEST_PROTOCOL)
 
 
 class Background:
@@ -60,7 +67,7 @@ class Background:
         return self._pending is not None or self._challenger is not None
 
     def begin(self, job: Job, occasion: Occasion) -> None:
-        self._pending = _Pending(self.executor.submit(tune, job), occasion, occasion.end)
+        self._pending = _Pending(self.executor.submit(sealed_tuning, job), occasion, occasion.end)
 
     def abandon(self) -> None:
         self._pending = self._challenger = self._arrival = None
@@ -94,13 +101,14 @@ class Background:
             self._challenger.result.model.return_to(self._challenger.snapshot)
 
     def _receive(self, pending: _Pending, history: History) -> None:
-        result, behind = pending.future.result(), history.count - pending.seen
+        sealed, behind = pending.future.result(), history.count - pending.seen
         is_gaining = MANY_ROWS < behind < pending.lag if pending.lag else behind > FEW_ROWS
         if is_gaining or pending.seen < history.oldest:
             missed = history.rows(pending.seen)
             if pending.seen < history.oldest:  # some are lost, so the state starts again
                 missed[0, 0] = np.inf
-            future = self.executor.submit(catch_up, result, missed)
+            future = self.executor.submit(catch_up, sealed, missed)
             self._pending = _Pending(future, pending.occasion, history.count, behind)
         else:
-            self._challenger = self._arrival = _Challenger(result, pending.occasion, pending.seen).preserved()
+            arrival = _Challenger(pickle.loads(sealed), pending.occasion, pending.seen)
+            self._challenger = self._arrival = arrival.preserved()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings, Status
+from fbf_ros.fbf.model import Model
 from fbf_ros.fbf.tuning.history import CAPACITY
 from fbf_ros.fbf.tuning.schedule import FIRST_SEARCH
 
@@ -74,6 +75,22 @@ def test_a_model_that_comes_back_late_ends_where_it_would_have_been(delay, undo,
     assert same_model(fbf, tuned_inline(measured[:rows]))
     assert executor.calls <= 3
     assert fbf._supervisor.schedule.main.due > FIRST_SEARCH  # or it would be done again and again
+
+
+def test_only_the_model_that_stays_is_unpacked_here(pendulum, monkeypatch):
+    """Unpacking is what holds up a step. Here the model goes off again to catch up."""
+    executor, unpacked = Slow(300), []
+    monkeypatch.setattr(Model, "__setstate__", lambda *call: unpacked.append(Model.return_to(*call)))
+    tick = executor.tick
+
+    def elsewhere():
+        here = len(unpacked)
+        tick()
+        del unpacked[here:]
+
+    executor.tick = elsewhere
+    until_tuned(executor, pendulum(1500)[1])
+    assert (executor.calls, len(unpacked)) == (2, 1)
 
 
 def test_a_tuning_that_outlasts_the_history_still_takes_over(pendulum):
