@@ -36,7 +36,7 @@ class Topics:
 
     def __init__(self, node: Node, config: Config, pipeline: Pipeline) -> None:
         self._node, self._config, self._pipeline = node, config, pipeline
-        self._clock = node.get_clock()
+        self._clock = node.get_clock().handle  # several times quicker to read than its wrapper
         self._publishers: dict[str, Publisher] = {}
         self._subscriptions: dict[str, Subscription] = {}
         self._types: dict[str, str] = {}
@@ -83,7 +83,7 @@ class Topics:
             self._node.destroy_publisher(self._publishers.popitem()[1])
 
     def _on_message(self, topic: str, message: Any) -> None:
-        self.publish(self._pipeline.push(topic, message, self._clock.now().nanoseconds))
+        self.publish(self._pipeline.push(topic, message, self._clock.get_now().nanoseconds))
 
     def _connect(self, topic: str) -> None:
         sources = self._node.get_publishers_info_by_topic(topic)

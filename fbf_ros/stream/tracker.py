@@ -131,6 +131,6 @@ class Tracker:
 
 
 def _checked(estimate: Estimate) -> Estimate:
-    if not math.isfinite(sum(estimate.mean.tolist()) + estimate.covariance.sum()):
+    if not math.isfinite(sum(estimate.mean.tolist()) + sum(estimate.covariance.ravel().tolist())):
         raise FloatingPointError("the estimate is not finite")
     return estimate

@@ -66,6 +66,11 @@ class Background:
     def is_busy(self) -> bool:
         return self._pending is not None or self._challenger is not None
 
+    @property
+    def has_news(self) -> bool:
+        """Whether `advance` has anything to do."""
+        return self._challenger is not None or (self._pending is not None and self._pending.future.done())
+
     def begin(self, job: Job, occasion: Occasion) -> None:
         self._pending = _Pending(self.executor.submit(sealed_tuning, job), occasion, occasion.end)
 
@@ -73,8 +78,8 @@ class Background:
         self._pending = self._challenger = self._arrival = None
 
     def advance(self, history: History) -> tuple[Result, Occasion] | None:
-        """To be called after every step while busy. Gives the result once its model has seen every row."""
-        if self._challenger is None and self._pending is not None and self._pending.future.done():
+        """To be called after each step at which there is news. Gives a result once it has seen every row."""
+        if self._challenger is None and self._pending is not None:
             pending, self._pending = self._pending, None
             self._receive(pending, history)
         challenger = self._challenger

@@ -122,8 +122,9 @@ class Supervisor:
             if not searching:
                 self.background.abandon()
             finished = None
-            with self._noting_failure():
-                finished = self.background.advance(history)
+            if self.background.has_news:
+                with self._noting_failure():
+                    finished = self.background.advance(history)
             if finished or history.count >= self.schedule.reviewed + UNWATCHED:
                 self._count_rows()
             if finished:
