@@ -15,18 +15,20 @@ from .schedule import Occasion
 from .search import Job, Result, tune
 
 # Rows go on arriving while a model travels, so at a high rate the executor can never make up the last ones.
-FEW_ROWS, MANY_ROWS = 4, 256
+# It tries for as long as it gains, since making them up here triples the cost of a step.
+FEW_ROWS = 4
+LEAST_GAIN = 0.25  # of the lag, in one trip
 ROWS_PER_STEP = 2
 
 
 @dataclass(frozen=True)
 class _Pending:
-    """A call under way. Its model will have seen the rows before `seen`, the last `lag` by catching up."""
+    """A call under way. Its model will have seen the rows before `seen`. It set off `lag` rows behind."""
 
     future: Future[bytes]
     occasion: Occasion
     seen: int
-    lag: int = 0
+    lag: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -107,7 +109,7 @@ class Background:
 
     def _receive(self, pending: _Pending, history: History) -> None:
         sealed, behind = pending.future.result(), history.count - pending.seen
-        is_gaining = MANY_ROWS < behind < pending.lag if pending.lag else behind > FEW_ROWS
+        is_gaining = FEW_ROWS < behind < (1 - LEAST_GAIN) * pending.lag
         if is_gaining or pending.seen < history.oldest:
             missed = history.rows(pending.seen)
             if pending.seen < history.oldest:  # some are lost, so the state starts again

@@ -93,6 +93,22 @@ def test_only_the_model_that_stays_is_unpacked_here(pendulum, monkeypatch):
     assert (executor.calls, len(unpacked)) == (2, 1)
 
 
+def test_the_executor_catches_up_for_as_long_as_it_gains(pendulum):
+    executor, delays = Slow(0), [400, 200, 40, 12, 11]
+    submit = executor.submit
+
+    def ever_quicker(*call):
+        executor.delay = delays[executor.calls]
+        return submit(*call)
+
+    executor.submit = ever_quicker
+    measured = pendulum(1500)[1]
+    fbf, rows = until_tuned(executor, measured)
+    assert executor.calls == len(delays)
+    assert rows <= FIRST_SEARCH + sum(delays) + delays[-1]
+    assert same_model(fbf, tuned_inline(measured[:rows]))
+
+
 def test_a_tuning_that_outlasts_the_history_still_takes_over(pendulum):
     truth, measured, _ = pendulum(CAPACITY + 300)
     executor = Slow(CAPACITY + 50)
