@@ -17,9 +17,7 @@ def in_idle_time() -> Iterator[None]:
     core until the next tick, up to 10 ms later. The offer is a signal whose handler is C's `sched_yield`,
     because a Python handler would have to wait for compiled code to return.
     """
-    with contextlib.suppress(
-        AttributeError, OSError
-    ):  # only Linux has the class, and a sandbox may refuse it
+    with contextlib.suppress(AttributeError, OSError):  # only Linux has the class, and it may be refused
         os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
         libc = ctypes.CDLL(None)
         libc.signal(signal.SIGALRM, libc.sched_yield)
