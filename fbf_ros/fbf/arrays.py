@@ -1,6 +1,8 @@
 """Array types, and the check that every vector from a caller goes through."""
 
+import ctypes
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,6 +11,23 @@ from .errors import DataError
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
+
+CACHE_LINE = 64  # bytes
+_NO_BYTES = ctypes.c_char * 0
+
+
+def address(array: NDArray[Any]) -> int:
+    """Where its first element lies."""
+    try:
+        return ctypes.addressof(_NO_BYTES.from_buffer(array.data))
+    except TypeError:  # it is read-only or has gaps; this way takes three times as long
+        return array.ctypes.data
+
+
+def aligned_zeros(count: int) -> Floats:
+    """A vector that starts on a cache line."""
+    block = np.zeros(count + 8)
+    return block[-address(block) % CACHE_LINE // 8 :][:count]
 
 
 def whole_lines(count: int) -> int:
@@ -20,8 +39,7 @@ class Arena:
     """Hands out zeroed arrays from one block, each on a cache line, where vector loops run fastest."""
 
     def __init__(self, room: int) -> None:
-        block = np.zeros(room + 8)
-        self._block, self._used = block[-block.ctypes.data // 8 % 8 :], 0
+        self._block, self._used = aligned_zeros(room), 0
 
     def take(self, shape: tuple[int, ...]) -> Floats:
         start, size = self._used, math.prod(shape)

@@ -14,6 +14,7 @@ from .engine.core import CONSISTENCY, MEAN, POWERS, PRIOR, RATE, RATE_STD, Core,
 from .engine.step import run_replay
 from .estimate import Estimate, Status
 from .layout import Layout
+from .pickling import freeze, thaw
 from .survey import Signal, Survey
 
 NO_HISTORY = np.zeros((0, 0))  # for a step that is not to be recorded
@@ -138,11 +139,13 @@ class Model:
             array[...] = arrays[name]
         return model
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """For copies and for the tuning process. Views do not survive pickling, so they are made anew."""
-        return Model, (self.layout, self.scales, self.design), self.snapshot()
+    def __getstate__(self) -> tuple[bytes, bytes]:
+        """For copies and for the tuning process. Thawing is quicker than building the model again."""
+        return freeze({**vars(self), "machine": None})
 
-    __setstate__ = return_to
+    def __setstate__(self, frozen: tuple[bytes, bytes]) -> None:
+        vars(self).update(thaw(*frozen))
+        self.machine = machine([*self.cores, self.shared])
 
 
 def from_json(kind: type[Any], fields: Mapping[str, Any]) -> Any:

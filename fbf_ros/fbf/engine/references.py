@@ -17,7 +17,7 @@ from llvmlite import ir
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, overload, register_model
 
-from ..arrays import Integers
+from ..arrays import Integers, address
 
 WORD = ir.IntType(64)
 SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
@@ -71,7 +71,7 @@ def _words(record: Any) -> list[int]:
         if isinstance(form, tuple):
             if (value.ndim, value.dtype, value.flags.c_contiguous) != form:
                 raise TypeError(f"{name} must be a contiguous {form[1]} array of {form[0]} dimensions")
-            words += [value.ctypes.data, *value.shape]
+            words += [address(value), *value.shape]
         elif isinstance(value, tuple):
             words += _words(value)
         elif form == "float64":
