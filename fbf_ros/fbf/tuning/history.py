@@ -21,17 +21,20 @@ class History:
     def oldest(self) -> int:
         return max(self.count - CAPACITY, 0)
 
-    def since(self, first: int, end: int | None = None) -> Floats:
+    def since(self, first: int, end: int | None = None, columns: slice = slice(None)) -> Floats:
         """A copy of each row from number `first` on and before `end`, followed by its losses."""
         first = max(first, self.oldest)
         start = first % len(self.ring)
         stop = start + max((self.count if end is None else end) - first, 0)
         if stop <= len(self.ring):
-            return self.ring[start:stop].copy()
-        return np.concatenate([self.ring[start:], self.ring[: stop - len(self.ring)]])
+            return self.ring[start:stop, columns].copy()
+        return np.concatenate([self.ring[start:, columns], self.ring[: stop - len(self.ring), columns]])
 
     def rows(self, first: int, end: int | None = None) -> Floats:
-        return np.ascontiguousarray(self.since(first, end)[:, : self._width])
+        return self.since(first, end, slice(self._width))
+
+    def losses(self, first: int) -> Floats:
+        return self.since(first, None, slice(self._width, None))
 
     def restore(self, count: int, latest: Floats) -> None:
         """Hold `latest`, as from `since`, as the rows that end at number `count`."""

@@ -171,9 +171,8 @@ class Supervisor:
         self.schedule = schedule
         if not track.is_due:
             return
-        rows, losses = np.hsplit(history.since(0), [self.layout.width])
-        rows, start = np.ascontiguousarray(rows), max(track.start - history.oldest, 0)
-        occasion = Occasion(track, is_probe, history.count, losses)
+        rows, start = history.rows(0), max(track.start - history.oldest, 0)
+        occasion = Occasion(track, is_probe, history.count, history.losses(0))
         self.schedule = schedule.after_beginning(occasion)
         if measured_rows(rows[start:], self.layout).sum() < FIRST_SEARCH:
             return  # other sensors' rows have pushed the state's out of the history
