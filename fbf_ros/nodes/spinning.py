@@ -16,6 +16,7 @@ from rclpy.node import Node
 from rclpy.timer import Timer
 
 LONGEST_WAIT_NS = 100_000_000  # a Python signal handler runs only once the wait has returned
+SERVICE_PERIOD_NS = 10_000_000  # services make a wait half as dear again, so a fast topic's waits skip most
 EVENT_PERIOD = 1.0  # s between the executor's turns while no service is called
 
 
@@ -54,15 +55,20 @@ def _serve_messages(node: Node, finished: Callable[[], bool]) -> bool:
     waiting = rclpy_implementation.WaitSet(
         len(subscriptions), 0, len(timers), 0, len(services), 0, node.context.handle
     )
+    services_due = 0
     while True:
         waiting.clear_entities()
         for subscription in subscriptions:
             waiting.add_subscription(subscription.handle)
         for timer in timers:
             waiting.add_timer(timer)
-        for service in services:
-            waiting.add_service(service)
-        waiting.wait(LONGEST_WAIT_NS)
+        if (now := time.monotonic_ns()) < services_due:
+            waiting.wait(SERVICE_PERIOD_NS)
+        else:
+            services_due = now + SERVICE_PERIOD_NS
+            for service in services:
+                waiting.add_service(service)
+            waiting.wait(LONGEST_WAIT_NS)
 
         idle = True
         for index, subscription in enumerate(subscriptions):
