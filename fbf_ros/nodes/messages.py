@@ -4,7 +4,6 @@ import functools
 import importlib
 import re
 import struct
-import sys
 from collections.abc import Iterable
 
 import numpy as np
@@ -18,7 +17,8 @@ from fbf_ros.stream.diagnostics import Report
 from fbf_ros.stream.fields import SECOND
 from fbf_ros.stream.outputs import Output
 
-_ENCAPSULATION = bytes([0, sys.byteorder == "little", 0, 0])
+from .decoding import ENCAPSULATION
+
 _STAMP, _COUNT = struct.Struct("=iI"), struct.Struct("=I")
 
 
@@ -51,7 +51,7 @@ def serialised_estimate(output: Output) -> bytes:
             body += bytes(len(body) % 8)  # a float64 starts at a multiple of 8
             body += values.tobytes()
     body.append(output.estimate.status)
-    return _ENCAPSULATION + body
+    return ENCAPSULATION + body
 
 
 @functools.lru_cache(maxsize=8)

@@ -16,12 +16,13 @@ from rclpy.qos import (
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.subscription import Subscription
 
-from fbf_ros.fbf.errors import FbfError, SettingError
+from fbf_ros.fbf.errors import DataError, FbfError, SettingError
 from fbf_ros.msg import StateEstimate
 from fbf_ros.stream.config import Config
 from fbf_ros.stream.outputs import Output, filtered_topic
 from fbf_ros.stream.pipeline import Pipeline
 
+from .decoding import Decoder
 from .interface import ESTIMATE, FORECAST
 from .messages import interface_class, serialised_estimate
 
@@ -82,8 +83,14 @@ class Topics:
         while self._publishers:
             self._node.destroy_publisher(self._publishers.popitem()[1])
 
-    def _on_message(self, topic: str, message: Any) -> None:
-        self.publish(self._pipeline.push(topic, message, self._clock.get_now().nanoseconds))
+    def _on_message(self, topic: str, decoder: Decoder, data: bytes) -> None:
+        receipt = self._clock.get_now().nanoseconds
+        try:
+            message = decoder.decode(data)
+        except DataError as error:
+            self._pipeline.intake.drop(topic, f"{topic}: {error}", receipt)
+        else:
+            self.publish(self._pipeline.push(topic, message, receipt))
 
     def _connect(self, topic: str) -> None:
         sources = self._node.get_publishers_info_by_topic(topic)
@@ -92,12 +99,7 @@ class Topics:
                 return
             self._adopt_type(topic, sources[0].topic_type)
         if topic not in self._subscriptions:
-            # Best effort matches a publisher of either reliability.
-            qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-            self._subscriptions[topic] = self._create(
-                self._node.create_subscription, interface_class(self._types[topic]), topic,
-                partial(self._on_message, topic), qos,
-            )  # fmt: skip
+            self._subscribe(topic, interface_class(self._types[topic]))
         for source in sources:
             sender = f"{self._resolved(topic)} is published"
             if source.topic_type != self._types[topic]:
@@ -112,6 +114,13 @@ class Topics:
         if topic in self._config.filtered:
             self._advertise(filtered_topic(topic), kind)
         self._types[topic] = type_name
+
+    def _subscribe(self, topic: str, kind: type) -> None:
+        # Best effort matches a publisher of either reliability.
+        qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        subscribe = partial(self._node.create_subscription, raw=True)
+        take = partial(self._on_message, topic, Decoder(kind))
+        self._subscriptions[topic] = self._create(subscribe, kind, topic, take, qos)
 
     def _advertise(self, topic: str, kind: type) -> None:
         self._publishers[topic] = self._create(

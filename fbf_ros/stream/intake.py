@@ -73,6 +73,12 @@ class Intake:
         reading.stamp = self.clock.present(receipt)
         self._store(source, reading, is_stamped=False)
 
+    def drop(self, topic: str, problem: str, receipt: int) -> None:
+        """Count and report a message that cannot be read."""
+        self.sources[topic].problem = problem
+        self.sources[topic].count(DROPPED, receipt)
+        self.notices.say(Level.ERROR, problem)
+
     def watch_receiver_clock(self, now: int) -> None:
         """Start again if the receiver's own clock has jumped back, as simulated time does."""
         if self._now is not None and now < self._now - JUMP_AHEAD:
@@ -106,9 +112,7 @@ class Intake:
                 self._learn(source.topic, message)
             reading = source.read(message, receipt)
         except _UNREADABLE as error:
-            source.problem = _explain(source.topic, message, error)
-            source.count(DROPPED, receipt)
-            self.notices.say(Level.ERROR, source.problem)
+            self.drop(source.topic, _explain(source.topic, message, error), receipt)
             return None
         source.problem = ""
         if source.first_read is None:

@@ -1,6 +1,8 @@
 """Faults that only show on real DDS: QoS, types, simulated time and silence."""
 
 import math
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -11,8 +13,10 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from fbf_ros.msg import StateEstimate
 from geometry_msgs.msg import PointStamped, Vector3Stamped
 from rclpy.qos import qos_profile_sensor_data
+from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float64
+from std_srvs.srv import Trigger
 
 from fbf_ros.nodes.messages import from_stamp, to_stamp
 
@@ -65,6 +69,33 @@ def test_publishers_that_cannot_be_heard_are_named_until_they_are_mended(robot, 
     estimates, point = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "point")
     assert robot.exchange(point, sensor(4.0), estimates).mean[0] == pytest.approx(4)
     robot.diagnosis("point", lambda s: "Vector3Stamped" not in s.message)
+
+
+def test_a_damaged_message_is_reported_and_the_next_is_answered(robot, sensor):
+    robot.estimator()
+    estimates, point = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "point")
+    robot.exchange(point, sensor(4.0), estimates)
+    point.publish(serialize_message(sensor(9.0))[:-16])
+    assert is_error(robot.diagnosis("point", lambda s: "cannot be read as PointStamped" in s.message))
+    assert robot.exchange(point, sensor(4.0), estimates).mean[0] == pytest.approx(4)
+
+
+def test_a_service_is_answered_amid_a_flood_of_messages(robot, sensor):
+    robot.estimator()
+    point, answered = robot.publisher(PointStamped, "point"), threading.Event()
+
+    def flood():
+        while not answered.wait(1e-4):
+            point.publish(sensor(1.0))
+
+    with ThreadPoolExecutor(1) as thread:
+        flooding = thread.submit(flood)
+        try:
+            robot.diagnosis("filter", lambda s: any(v.key == "steps" and int(v.value) > 50 for v in s.values))
+            assert robot.call(Trigger, "fbf/reset_state").success
+        finally:
+            answered.set()
+    flooding.result()
 
 
 class Simulation:
