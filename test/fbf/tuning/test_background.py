@@ -79,8 +79,8 @@ def test_a_model_that_comes_back_late_ends_where_it_would_have_been(delay, undo,
 
 def test_only_the_model_that_stays_is_unpacked_here(pendulum, monkeypatch):
     """Unpacking is what holds up a step. Here the model goes off again to catch up."""
-    executor, unpacked = Slow(300), []
-    monkeypatch.setattr(Model, "__setstate__", lambda *call: unpacked.append(Model.return_to(*call)))
+    executor, unpacked, unpack = Slow(300), [], Model.__setstate__
+    monkeypatch.setattr(Model, "__setstate__", lambda *call: unpacked.append(unpack(*call)))
     tick = executor.tick
 
     def elsewhere():
