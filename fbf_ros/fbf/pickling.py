@@ -45,6 +45,7 @@ def freeze(structure: Any) -> tuple[bytes, bytes]:
 
 def thaw(outline: bytes, contents: bytes) -> Any:
     """A copy of what was frozen."""
-    block = aligned_zeros(len(contents) // 8 + 1)
-    block.data.cast("B")[: len(contents)] = contents
+    room = aligned_zeros(len(contents) // 8 + 1).data.cast("B")[: len(contents)]
+    room[:] = contents
+    block = np.asarray(room)  # as the owner, it hides the padding from the next `freeze`
     return pickle.loads(outline, buffers=itertools.repeat(block))

@@ -17,7 +17,10 @@ def test_views_still_share_their_memory_and_the_copy_is_independent(cuts):
         owners[i][rows, columns].T if flip else owners[i][rows, columns] for i, rows, columns, flip in cuts
     ]
     original = {"views": views, "owners": owners, "other": ("text", 1.5)}
-    copy = thaw(*freeze(thaw(*freeze(original))))
+    first = freeze(original)
+    second = freeze(thaw(*first))
+    assert len(second[1]) == len(first[1])  # a copy of a copy is no larger
+    copy = thaw(*second)
     assert copy["other"] == original["other"]
 
     for owner, twin in zip(owners, copy["owners"], strict=True):

@@ -44,7 +44,7 @@ class _Challenger:
         return replace(self, snapshot=self.result.model.snapshot())
 
 
-# A result travels sealed: unpickling a model takes milliseconds, and most come back only to set off again.
+# A result travels sealed: unpickling a model holds up a step, and most come back only to set off again.
 def sealed_tuning(job: Job) -> bytes:
     return pickle.dumps(tune(job), pickle.HIGHEST_PROTOCOL)
 
