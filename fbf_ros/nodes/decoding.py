@@ -45,7 +45,7 @@ class Decoder:
                 return pattern.make(pattern.read_numbers(data))
         try:
             message = deserialize_message(data, self._kind)
-        except RuntimeError as error:
+        except Exception as error:  # also a TypeError or a UnicodeError, for text that is not valid
             raise DataError(f"a message cannot be read as {self._kind.__name__}") from error
         if self._attempts < MAX_SHAPES:
             self._attempts += 1
@@ -70,6 +70,7 @@ class _Pattern:
         self.make = self._message(message)
         self.read_numbers, self.read_shape = _reader(self._numbers), _reader(self._shape)
         self.shape = self.read_shape(data)
+        del self._data  # it may be an image
 
     def _message(self, sample: Any) -> _Maker:
         kind, types = type(sample), sample.get_fields_and_field_types()

@@ -88,7 +88,7 @@ class Topics:
         try:
             message = decoder.decode(data)
         except DataError as error:
-            self._pipeline.intake.drop(topic, f"{topic}: {error}", receipt)
+            self._pipeline.intake.push_undecodable(topic, str(error), receipt)
         else:
             self.publish(self._pipeline.push(topic, message, receipt))
 

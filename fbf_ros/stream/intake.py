@@ -56,9 +56,7 @@ class Intake:
             raise DataError(_explain(topic, message, error)) from error
 
     def push(self, topic: str, message: Any, receipt: int) -> None:
-        source = self.sources[topic]
-        self.watch_receiver_clock(receipt)
-        source.note_receipt(receipt)
+        source = self._receive(topic, receipt)
         reading = self._read(source, message, receipt)
         if reading is None or not reading.values:
             return
@@ -73,11 +71,9 @@ class Intake:
         reading.stamp = self.clock.present(receipt)
         self._store(source, reading, is_stamped=False)
 
-    def drop(self, topic: str, problem: str, receipt: int) -> None:
-        """Count and report a message that cannot be read."""
-        self.sources[topic].problem = problem
-        self.sources[topic].count(DROPPED, receipt)
-        self.notices.say(Level.ERROR, problem)
+    def push_undecodable(self, topic: str, problem: str, receipt: int) -> None:
+        """Count and report bytes that did not make a message."""
+        self._drop(self._receive(topic, receipt), f"{topic}: {problem}", receipt)
 
     def watch_receiver_clock(self, now: int) -> None:
         """Start again if the receiver's own clock has jumped back, as simulated time does."""
@@ -88,6 +84,16 @@ class Intake:
                 if source.last_receipt is not None:
                     source.last_receipt = now
         self._now = now
+
+    def _receive(self, topic: str, receipt: int) -> Source:
+        self.watch_receiver_clock(receipt)
+        self.sources[topic].note_receipt(receipt)
+        return self.sources[topic]
+
+    def _drop(self, source: Source, problem: str, receipt: int) -> None:
+        source.problem = problem
+        source.count(DROPPED, receipt)
+        self.notices.say(Level.ERROR, problem)
 
     def _learn(self, topic: str, message: Any) -> None:
         if not self.is_fixed:
@@ -112,7 +118,7 @@ class Intake:
                 self._learn(source.topic, message)
             reading = source.read(message, receipt)
         except _UNREADABLE as error:
-            self.drop(source.topic, _explain(source.topic, message, error), receipt)
+            self._drop(source, _explain(source.topic, message, error), receipt)
             return None
         source.problem = ""
         if source.first_read is None:

@@ -74,7 +74,6 @@ def test_publishers_that_cannot_be_heard_are_named_until_they_are_mended(robot, 
 def test_a_damaged_message_is_reported_and_the_next_is_answered(robot, sensor):
     robot.estimator()
     estimates, point = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "point")
-    robot.exchange(point, sensor(4.0), estimates)
     point.publish(serialize_message(sensor(9.0))[:-16])
     assert is_error(robot.diagnosis("point", lambda s: "cannot be read as PointStamped" in s.message))
     assert robot.exchange(point, sensor(4.0), estimates).mean[0] == pytest.approx(4)
