@@ -32,6 +32,7 @@ class Estimator(LifecycleNode):
     """Configuring loads the model and compiles the step; only an active node listens and publishes."""
 
     def __init__(self) -> None:
+        self._session: Session | None = None  # first, as Kilted destroys even a node that failed to start
         super().__init__(NODE_NAME, **NODE_OPTIONS)
         self._given = take_given(self)
         if not self._given:
@@ -43,7 +44,6 @@ class Estimator(LifecycleNode):
         self._declared = parameter_specs(self._config.algorithm)
         declare(self, self._declared, self._given)
         self.add_on_set_parameters_callback(self._on_set_parameters)
-        self._session: Session | None = None
         self._failure = ""  # why the last transition failed
 
         self._offer_controls()
