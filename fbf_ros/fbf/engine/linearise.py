@@ -34,14 +34,14 @@ def evaluate_features(core: Core, context: Floats) -> None:
     features, work = core.features, core.scratch
     n = features.from_state.shape[1]
     copy(context[core.context_at : core.context_at + n], core.mean[:n])
-    transform(work.regressors[0], features.from_context, context)
     if len(work.points) > 1:
+        transform(work.regressors[0], features.from_context, context)
         cubature_offsets(work.offsets, core.covariance)
         product_transposed(work.points, work.offsets, features.from_state)
         for p in range(len(work.points)):
             add_scaled(work.points[p], 1.0, work.regressors[0])
     else:
-        copy(work.points[0], work.regressors[0])
+        transform(work.points[0], features.from_context, context)
     bend(work.points, work.slopes, REACH, features.n_angles)
     if len(work.points) == 1:
         _flatten_beyond_reach(work.slopes[0], features.from_state, features.widest_variance, core.covariance)
@@ -84,30 +84,28 @@ def linearise(core: Core, first: int, last: int) -> None:
     """Fill `outputs`, `jacobian` and `residual` for learned functions `first` to `last` - 1."""
     features, work = core.features, core.scratch
     n, size = features.from_state.shape[1], core.weights.shape[1]
-    coefficients, slope = work.coefficients[first:last], work.slope[first:last]
-    if len(features.recency):
-        product(coefficients, core.weights[first:last], features.whitener)
-    else:
-        for f in range(first, last):
-            copy(work.coefficients[f], core.weights[f])
-    product_transposed(work.sensitivity[first:last], coefficients, work.gradient)
-    product(slope, work.sensitivity[first:last], features.from_state)
-    unexpressed = novelty(features, work)
+    coefficients, sensitivity = core.weights[first:last], work.sensitivity[first:last]
+    if len(features.recency):  # only kernels are whitened
+        product(work.coefficients[first:last], coefficients, features.whitener)
+        coefficients = work.coefficients[first:last]
+    product_transposed(sensitivity, coefficients, work.gradient)
+    product(work.slope[first:last], sensitivity, features.from_state)
+    psi, unexpressed = work.psi[0], novelty(features, work)
     for f in range(first, last):
         at = core.first_weight + f * size
-        work.outputs[n + f] = dot(core.weights[f], work.psi[0])
+        work.outputs[n + f] = dot(core.weights[f], psi)
         copy(work.jacobian[n + f, :n], work.slope[f])
-        copy(work.jacobian[n + f, at : at + size], work.psi[0])
+        copy(work.jacobian[n + f, at : at + size], psi)
         work.residual[f][f] = unexpressed * float(features.prior[f, -1])
     if len(work.points) > 1:
-        _add_cubature_residual(work, first, last)
+        _add_cubature_residual(work, coefficients, first, last)
 
 
 @engine
-def _add_cubature_residual(work: Scratch, first: int, last: int) -> None:
+def _add_cubature_residual(work: Scratch, coefficients: Floats, first: int, last: int) -> None:
     """The covariance, over the cubature points, of the functions' departure from their linear fit."""
     points, n = work.offsets.shape
-    product_transposed(work.values[first:last], work.coefficients[first:last], work.raw)
+    product_transposed(work.values[first:last], coefficients, work.raw)
     product_transposed(work.fitted[first:last], work.slope[first:last], work.offsets)
     for f in range(first, last):
         add_scaled(work.values[f], -1.0, work.fitted[f])

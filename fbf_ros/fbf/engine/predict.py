@@ -46,8 +46,9 @@ def predict(core: Core, context: Floats, length: float, step: int, learning: boo
 
     # With G the Jacobian of [s; Ωᵀψ], the paper's [F1 F2] is [A B] G. So the new [P1 P2] starts from
     # [A B] G P, and P1 is [A B] (G P Gᵀ) [A B]ᵀ + Q. P4 does not change.
-    product(work.moments, work.jacobian[:rows], core.covariance)
-    project(work.inner, work.moments, work.jacobian[:rows], n)
+    jacobian = work.jacobian[:rows]
+    product(work.moments, jacobian, core.covariance)
+    project(work.inner, work.moments, jacobian, n)
     for f in range(rows - n):
         for g in range(rows - n):
             if work.residual[f][g] != 0.0:
@@ -66,8 +67,9 @@ def predict(core: Core, context: Floats, length: float, step: int, learning: boo
             channels.memory[c][UNFILLED] -= 1.0
             core.covariance[channels.first_state[c], channels.first_state[c]] += UNFILLED_VARIANCE
     mirror(core.covariance, n)
-    copy(work.outputs[:n], core.mean[:n])
-    transform(core.mean[:n], transition.drive, work.outputs[:rows])
+    state = core.mean[:n]
+    copy(work.outputs[:n], state)
+    transform(state, transition.drive, work.outputs[:rows])
 
 
 @engine

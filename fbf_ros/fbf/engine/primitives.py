@@ -184,10 +184,10 @@ def _relax_diagonal(matrix: Floats, first: int, amount: float, ceilings: Floats)
 
 def bend(points: Floats, slopes: Floats, limit: float, n_angles: int) -> None:
     """Take the sines of the first `n_angles` columns and clip the others; `slopes` gets the derivative."""
-    if not n_angles and np.vdot(points, points) < limit * limit:
+    if not n_angles and max(map(abs, points.ravel().tolist())) < limit:
         slopes.fill(1.0)
         return
-    np.less(np.abs(points), limit, out=slopes)
+    slopes[:] = np.abs(points) < limit
     angles = points[:, :n_angles].copy() if n_angles else points
     np.minimum(np.maximum(points, -limit), limit, out=points)
     if n_angles:

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf.engine import compiler
-from fbf_ros.fbf.engine.primitives import add_outer, add_scaled, mirror, product, product_transposed, project
+from fbf_ros.fbf.engine.primitives import (
+    add_outer,
+    add_scaled,
+    bend,
+    mirror,
+    product,
+    product_transposed,
+    project,
+)
 
 
 def everything(a, b, c, square, out, out_transposed):
@@ -15,15 +23,15 @@ def everything(a, b, c, square, out, out_transposed):
     mirror(square, min(len(square), 3))
 
 
-@pytest.fixture(scope="module", params=["numpy", "numba"])
-def run(request):
+@pytest.fixture(params=["numpy", "numba"])
+def build(request):
     if request.param == "numba" and not compiler.COMPILED:
         pytest.skip("Numba is not in use")
-    return everything if request.param == "numpy" else compiler.numba.njit(everything)
+    return compiler.numba.njit if request.param == "numba" else lambda function: function
 
 
-def test_they_agree_with_numpy_and_stay_within_their_arrays(run):
-    rng = np.random.default_rng(0)
+def test_they_agree_with_numpy_and_stay_within_their_arrays(build):
+    rng, run = np.random.default_rng(0), build(everything)
     for width in range(1, 106):
         depth, rows = rng.integers(1, 30), rng.integers(1, 10)
         a = rng.normal(size=(rows, depth)) * (rng.random((rows, depth)) < rng.random())
@@ -56,3 +64,19 @@ def test_passing_over_the_identity_gives_the_whole_product():
         compiled(out[:-1], a, b, n)
         np.testing.assert_allclose(out[:-1], a @ b.T, atol=1e-12)
         assert np.isnan(out[-1]).all()
+
+
+def bent(points, slopes, limit, n_angles):
+    bend(points, slopes, limit, n_angles)
+
+
+def test_angles_become_sines_and_only_what_lies_beyond_the_limit_is_clipped(build):
+    rng, run = np.random.default_rng(0), build(bent)
+    for _ in range(300):
+        given = rng.normal(size=rng.integers(1, [4, 9])) * rng.choice([1.0, 3.0, 9.0])
+        n_angles = int(rng.integers(0, 2) * rng.integers(0, given.shape[1] + 1))
+        is_angle = np.arange(given.shape[1]) < n_angles
+        points, slopes = given.copy(), np.full(given.shape, np.nan)
+        run(points, slopes, 6.0, n_angles)
+        np.testing.assert_allclose(points, np.where(is_angle, np.sin(given), given.clip(-6, 6)))
+        np.testing.assert_allclose(slopes, np.where(is_angle, np.cos(given), np.abs(given) < 6))
