@@ -78,11 +78,9 @@ class Binding:
             part = follow(message, group.route)
             if group.is_euler:
                 part = euler_angles(part)
-            if group.is_euler or group.is_array:
-                items = part.tolist() if hasattr(part, "tolist") else part
-                values.update({key: float(items[index]) for key, index in group.steps.items()})
-            else:
-                values.update({key: float(getattr(part, name)) for key, name in group.steps.items()})
+            is_indexed = group.is_euler or group.is_array
+            for key, step in group.steps.items():
+                values[key] = float(part[step] if is_indexed else getattr(part, step))
         if sum(map(abs, values.values())) < LARGEST_VALUE:
             return values
         return {key: value if abs(value) < LARGEST_VALUE else math.nan for key, value in values.items()}
