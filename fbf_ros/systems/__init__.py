@@ -1,1 +1,1 @@
-"""The paper's test systems, for the simulator, benchmarks and tests. No estimator imports them."""
+"""Simulated systems, for the simulator, benchmarks and tests. No estimator imports them."""
