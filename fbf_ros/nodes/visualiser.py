@@ -13,7 +13,7 @@ from .spinning import steady_timer
 
 FRAME_PERIOD = 0.05  # s
 ATTRACTOR_POINTS = 1500
-LAYER_HEIGHT = 0.02  # m; later shapes lie above earlier ones, so that they do not flicker through each other
+LAYER_HEIGHT = 0.02  # m; in a plane, later shapes lie above earlier ones, lest they flicker
 
 
 class Visualiser(Node):
@@ -38,10 +38,11 @@ def to_marker(shape: Shape, layer: int) -> Marker:
     marker = Marker(ns=shape.name, type=Marker.LINE_STRIP if shape.joined else Marker.SPHERE_LIST)
     marker.header.frame_id = scenarios.FRAME
     marker.action = Marker.ADD if len(shape.points) > shape.joined else Marker.DELETE
-    marker.pose.position.z = layer * LAYER_HEIGHT
+    if shape.points.shape[1] == 2:
+        marker.pose.position.z = layer * LAYER_HEIGHT
     marker.scale.x = shape.size
     if not shape.joined:  # RViz warns about a line that sets these
         marker.scale.y = marker.scale.z = shape.size
-    marker.color = ColorRGBA(**dict(zip("rgb", shape.colour, strict=True)), a=1.0)
-    marker.points = [Point(x=x, y=y) for x, y in shape.points.tolist()]
+    marker.color = ColorRGBA(**dict(zip("rgb", shape.colour, strict=True)), a=shape.opacity)
+    marker.points = [Point(**dict(zip("xyz", point, strict=False))) for point in shape.points.tolist()]
     return marker
