@@ -1,23 +1,24 @@
-"""The simulator node: noisy measurements of one of the paper's systems and, apart from them, the truth."""
+"""The simulator node: noisy measurements of a simulated system and, apart from them, the truth."""
 
 import itertools
 import time
 from typing import Any
 
-from geometry_msgs.msg import Point, PointStamped
+from geometry_msgs.msg import Point, PointStamped, PoseStamped
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 from fbf_ros.fbf.arrays import Floats
+from fbf_ros.stream.quaternion import euler_angles, set_euler_angles
 
 from . import scenarios
 from .messages import interface_class, to_stamp
 from .parameters import NODE_OPTIONS, declare_settings
 from .spinning import steady_timer
 
-QUEUE_DEPTH = 100
+QUEUE_DEPTH = 500
 SETTLING_TIME = 0.5  # s; a subscriber learns of a publisher a little after the publisher learns of it
 LARGEST_BURST = 10  # samples sent at once to catch up after a stall
 SIMULATED_START_NS = 1_000_000_000  # a stamp of zero would mean "no stamp"
@@ -32,8 +33,8 @@ class Simulator(Node):
         samples = scenarios.samples(self._scenario)
         self._samples = itertools.chain([next(samples)], samples)  # the first is slow to make
         self._outlets = {
-            topic: self.create_publisher(interface_class(kind), topic, QUEUE_DEPTH)
-            for topic, kind in scenarios.TOPICS[self._scenario.system].items()
+            name: self.create_publisher(interface_class(topic.kind), name, QUEUE_DEPTH)
+            for name, topic in scenarios.SYSTEMS[self._scenario.system].topics.items()
         }
         simulated = self.get_parameter("use_sim_time").value
         self._clock_outlet = self.create_publisher(Clock, "/clock", QUEUE_DEPTH) if simulated else None
@@ -74,12 +75,24 @@ class Simulator(Node):
 
 
 def to_message(message_type: Any, header: Header, values: Floats) -> Any:
-    """A JointState of the arm's joints, or a PointStamped with up to two coordinates."""
+    """A JointState of an arm's joints, a PointStamped of up to three values, or a PoseStamped of six."""
+    numbers = values.tolist()
     if message_type is JointState:
-        return JointState(header=header, name=list(scenarios.JOINTS), position=values.tolist())
-    return PointStamped(header=header, point=Point(**dict(zip("xy", values.tolist(), strict=False))))
+        return JointState(header=header, name=list(scenarios.joint_names(len(numbers))), position=numbers)
+    point = Point(**dict(zip("xyz", numbers, strict=False)))
+    if message_type is PointStamped:
+        return PointStamped(header=header, point=point)
+    message = PoseStamped(header=header)
+    message.pose.position = point
+    set_euler_angles(message.pose.orientation, *numbers[3:])
+    return message
 
 
 def values_of(message: Any) -> tuple[float, ...]:
-    """The two numbers in a message of the simulator."""
-    return tuple(message.position) if isinstance(message, JointState) else (message.point.x, message.point.y)
+    """The numbers in a message of the simulator. A point always has three."""
+    if isinstance(message, JointState):
+        return tuple(message.position)
+    if isinstance(message, PointStamped):
+        return message.point.x, message.point.y, message.point.z
+    position = message.pose.position
+    return position.x, position.y, position.z, *euler_angles(message.pose.orientation)

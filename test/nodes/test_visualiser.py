@@ -12,17 +12,18 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from fbf_ros.nodes.messages import from_stamp, interface_class
 from fbf_ros.nodes.processes import shipped_config
-from fbf_ros.nodes.scenarios import TOPICS, TRUTH, Scenario, samples
+from fbf_ros.nodes.scenarios import SYSTEMS, TRUTH, Scenario, samples
 from fbf_ros.nodes.shapes import scene
 
 STEPS = 60
 
 
-@pytest.mark.parametrize("system", TOPICS)
+@pytest.mark.parametrize("system", SYSTEMS)
 def test_every_step_is_answered_and_drawn(robot, system):
     estimates, frames = robot.collect(StateEstimate, "fbf/estimate"), robot.collect(MarkerArray, "markers")
     ticks = robot.collect(Clock, "clock")
-    robot.collect(interface_class(TOPICS[system][TRUTH]), TRUTH)  # so that the simulator can wait for us
+    truth = SYSTEMS[system].topics[TRUTH]
+    robot.collect(interface_class(truth.kind), TRUTH)  # so that the simulator can wait for us
     robot.start("estimator", shipped_config(f"{system}.yaml"), numba=False, use_sim_time=True)
     robot.start("visualiser", system=system)
     robot.catch_up()  # after that the estimator knows of the robot's subscriptions
@@ -44,14 +45,18 @@ def test_every_step_is_answered_and_drawn(robot, system):
     run["covariance"] = np.reshape([e.covariance for e in estimates], (STEPS, n, n))
     assert run["mean"].shape == run[TRUTH].shape
     expected = {shape.name: shape.points.tolist() for shape in scene(system, run)}
-    robot.wait(
-        lambda: frames and {m.ns: [[p.x, p.y] for p in m.points] for m in frames[-1].markers} == expected
-    )
+    width = len(expected["trail"][0])
+
+    def drawn(frame):
+        return {m.ns: [[p.x, p.y, p.z][:width] for p in m.points] for m in frame.markers}
+
+    robot.wait(lambda: frames and drawn(frames[-1]) == expected)
 
     view = yaml.safe_load(shipped_config(f"{system}.rviz").read_text())["Visualization Manager"]
     assert view["Displays"][0]["Topic"]["Value"] == "markers"
     assert len(frames[-1].markers) == len(expected)  # so no two share a namespace
     for marker in frames[-1].markers:
         assert marker.header.frame_id == view["Global Options"]["Fixed Frame"]
-        assert (marker.action, marker.color.a, marker.pose.orientation.w) == (Marker.ADD, 1, 1)
-        assert marker.scale.x > 0
+        assert (marker.action, marker.pose.orientation.w) == (Marker.ADD, 1)
+        assert marker.scale.x > 0 and marker.color.a >= 0.5
+        assert width == 2 or marker.pose.position.z == 0

@@ -9,15 +9,29 @@ from ..main import on_stop_signal
 def main() -> int:
     signals: list[None] = []
     on_stop_signal(lambda: signals.append(None))
-    from .. import scenarios  # only now, so that Ctrl-C during the slow imports is already handled
+    # Only now, so that Ctrl-C during the slow imports is already handled.
+    from fbf_ros.fbf.errors import SettingError
+
+    from ..scenarios import MOTIONS, SYSTEMS, Scenario
+    from .catalogue import DEMOS, find_demo
     from .show import show
 
     parser = argparse.ArgumentParser(prog="./run demo", description="Watch the estimator learn a system.")
-    parser.add_argument("system", nargs="?", default="arm_ik", choices=list(scenarios.TOPICS))
+    parser.add_argument("system", nargs="?", default=DEMOS[0].system, choices=list(SYSTEMS))
+    parser.add_argument("--motion", choices=MOTIONS, help=f"how arm_ik moves (default: {DEMOS[0].motion})")
+    parser.add_argument(
+        "--rate", type=float, help="samples per second (default: 100 or 200; real time is 50)"
+    )
     parser.add_argument("--picture", type=Path, help="where to save it (default: output/SYSTEM.png)")
     arguments = parser.parse_args()
-    picture = arguments.picture or Path("output", f"{arguments.system}.png")
-    return show(arguments.system, picture, lambda: bool(signals))
+    try:
+        demo = find_demo(arguments.system, arguments.motion)
+        if arguments.rate is not None:
+            demo = demo._replace(rate=Scenario(rate=arguments.rate).rate)
+    except SettingError as error:
+        parser.error(str(error))
+    picture = arguments.picture or Path("output", f"{demo.system}.png")
+    return show(demo, picture, lambda: bool(signals))
 
 
 if __name__ == "__main__":

@@ -19,23 +19,24 @@ from ..processes import node_command, running, shipped_config
 from ..recorder import Recorder
 from ..scenarios import MEAN, PRIOR, TRUTH
 from ..spinning import spin_until
+from .catalogue import Demo
 from .picture import save_picture
-from .score import DEMOS, SCORED, Demo, coverage, rmse
+from .score import between, coverage, pooled_rmse, rmse
 
-STEPS = 1600
-RATE = 100.0  # Hz
-REPORT_EVERY = 200  # steps
-DEADLINE = 26.0  # s; with start-up and the picture that keeps the demo within 30
-LAST_ANSWER = 0.5  # s allowed for the estimate of the last step
+LISTED_CHANNELS = 2  # more than these are pooled in the progress
+PATIENCE = 90.0  # s that a busy machine may take beyond the simulation's own length
+LAST_ANSWER = 0.5  # s allowed for the last step's other messages
+KEPT_UP = 0.98  # share of the steps; with fewer answered, the estimator was overloaded
 INTERRUPTED = 130
 
 
-def show(system: str, picture: Path, interrupted: Callable[[], bool]) -> int:
+def show(demo: Demo, picture: Path, interrupted: Callable[[], bool]) -> int:
     """Return the exit status."""
-    demo = DEMOS[system]
-    print(f"{demo.story}\n\nRMSE against the truth, for {' and '.join(demo.channels)}:")
+    pooled = len(demo.channels) > LISTED_CHANNELS
+    channels = f"all {len(demo.channels)} channels together" if pooled else " and ".join(demo.channels)
+    print(f"{demo.story}\n\nRMSE against the truth, for {channels}:")
     print(f"{'steps':>13}{'measured':>18}{'predicted':>18}{'estimated':>18}", flush=True)
-    run, problem = record(system, interrupted)
+    run, problem = record(demo, interrupted)
     if interrupted():
         return INTERRUPTED
     if problem:
@@ -43,14 +44,12 @@ def show(system: str, picture: Path, interrupted: Callable[[], bool]) -> int:
     if not run:
         return 1
 
-    last = {key: values[-SCORED:] for key, values in run.items()}
-    print(f"\n{len(run[TRUTH])} of {STEPS} steps were answered. Over the last {len(last[TRUTH])}:")
-    for name, error, held in zip(demo.channels, rmse(last, MEAN), coverage(last), strict=True):
-        print(
-            f"  {name}: RMSE {error:.4f}{demo.unit}; the 95% interval held the truth {held:.0%} of the time"
-        )
+    _print_score(demo, run)
+    if not problem and len(run[TRUTH]) < KEPT_UP * demo.steps:
+        advice = f"the estimator fell behind, which spoils the score; try a --rate below {demo.rate:g}"
+        print(f"demo: {advice}", file=sys.stderr)
     try:
-        save_picture(system, run, picture)
+        save_picture(demo, run, picture)
     except OSError as error:
         print(f"demo: cannot save {picture}: {error.strerror or error}", file=sys.stderr)
         return 1
@@ -58,10 +57,13 @@ def show(system: str, picture: Path, interrupted: Callable[[], bool]) -> int:
     return 1 if problem else 0
 
 
-def record(system: str, interrupted: Callable[[], bool]) -> tuple[dict[str, Floats], str | None]:
+def record(demo: Demo, interrupted: Callable[[], bool]) -> tuple[dict[str, Floats], str | None]:
     """A recorder's columns for one run, and what cut it short, if anything."""
     namespace = f"/fbf_demo_{os.getpid()}"
-    scenario = {"system": system, "rate": RATE, "steps": STEPS, "wait_for": ["fbf", "demo"]}
+    system = demo.system
+    scenario = {"system": system, "rate": demo.rate, "steps": demo.steps, "wait_for": ["fbf", "demo"]}
+    if demo.motion:
+        scenario["motion"] = demo.motion
     estimator = node_command(
         "estimator", namespace, config=shipped_config(f"{system}.yaml"), remappings={"/diagnostics": "health"}
     )
@@ -72,10 +74,10 @@ def record(system: str, interrupted: Callable[[], bool]) -> tuple[dict[str, Floa
         stack.callback(rclpy.shutdown)
         node = rclpy.create_node("demo", namespace=namespace)
         stack.callback(node.destroy_node)
-        recorder = Recorder(node, system, 2 * STEPS)  # predictions in silence have stamps of their own
+        recorder = Recorder(node, system, 2 * demo.steps)  # predictions in silence have stamps of their own
         reports: list[DiagnosticArray] = []
         node.create_subscription(DiagnosticArray, "health", lambda report: reports.append(report), 1)
-        deadline = time.monotonic() + DEADLINE
+        deadline = time.monotonic() + demo.steps / demo.rate + PATIENCE
 
         def problem() -> str | None:
             ended = [name for name, process in processes.items() if process.poll() is not None]
@@ -91,21 +93,34 @@ def record(system: str, interrupted: Callable[[], bool]) -> tuple[dict[str, Floa
         if not serve(lambda: bool(reports)):
             return {}, problem()
         processes["simulator"] = stack.enter_context(running(simulator))
-        for first in range(0, STEPS, REPORT_EVERY):
-            if not serve(partial(recorder.has_heard, first + REPORT_EVERY)):
+        for after, until in demo.stretches():
+            if not serve(partial(recorder.has_reached, until)):
                 return recorder.columns(), problem()
-            _print_progress(DEMOS[system], first, recorder.columns())
+            _print_progress(demo, recorder.columns(), after, until)
         last_call = time.monotonic() + LAST_ANSWER
         serve(lambda: time.monotonic() > last_call)
         run = recorder.columns()
         return run, None if run else "no estimate was received"
 
 
-def _print_progress(demo: Demo, first: int, run: Mapping[str, Floats]) -> None:
-    recent = {key: values[first:] for key, values in run.items()}
-    if run and len(recent[TRUTH]):
-        cells = (
-            " ".join("silent" if math.isnan(error) else f"{error:.4f}" for error in rmse(recent, key))
-            for key in (demo.sensor, PRIOR, MEAN)
-        )
-        print(f"{first + 1:>5} to {first + REPORT_EVERY:>4}", *(f"{cell:>17}" for cell in cells), flush=True)
+def _print_progress(demo: Demo, run: Mapping[str, Floats], after: int, until: int) -> None:
+    def cell(key: str) -> str:
+        pooled = len(demo.channels) > LISTED_CHANNELS
+        errors = [pooled_rmse(recent, key)] if pooled else rmse(recent, key).tolist()
+        return " ".join("silent" if math.isnan(error) else f"{error:.4f}" for error in errors)
+
+    if run and len((recent := between(run, after, until))[TRUTH]):
+        cells = (f"{cell(key):>17}" for key in (demo.sensor, PRIOR, MEAN))
+        print(f"{after + 1:>5} to {until:>4}", *cells, flush=True)
+
+
+def _print_score(demo: Demo, run: Mapping[str, Floats]) -> None:
+    last = between(run, demo.learning, demo.steps)
+    answered = f"\n{len(run[TRUTH])} of {demo.steps} steps were answered."
+    if not len(last[TRUTH]):
+        print(f"{answered} None is among the last {demo.scored}, which are scored.")
+        return
+    print(f"{answered} Over the last {len(last[TRUTH])}:")
+    for name, error, held in zip(demo.channels, rmse(last, MEAN), coverage(last), strict=True):
+        amount = f"{error:.4f} {demo.unit}".strip()
+        print(f"  {name}: RMSE {amount}; the 95% interval held the truth {held:.0%} of the time", flush=True)
