@@ -1,4 +1,7 @@
-"""The paper's two-joint arm: after a teach-in with encoders, both angles from the noisy tip alone."""
+"""The paper's two-joint arm: after a teach-in with encoders, both angles from the noisy tip alone.
+
+With motion:=reach it moves between random poses, and never repeats itself.
+"""
 
 from launch import LaunchDescription
 

@@ -1,6 +1,7 @@
 """What the launch files share. This is the only module that needs `launch` and `launch_ros`."""
 
 from pathlib import PurePosixPath
+from typing import Any
 
 from ament_index_python import get_package_prefix
 from launch.action import Action
@@ -30,7 +31,7 @@ def common_arguments() -> list[Action]:
     ]
 
 
-def node(executable: str, *parameters: object, package: str = "fbf_ros", **options: object) -> Node:
+def node(executable: str, *parameters: object, package: str = "fbf_ros", **options: Any) -> Node:
     """A node in the chosen namespace and on the chosen clock."""
     return Node(
         package=package,
@@ -46,7 +47,7 @@ def demo(system: str, plotted: list[str], *settings: str) -> LaunchDescription:
     """A simulator, an estimator with `config/SYSTEM.yaml`, markers, and on request RViz and rqt_plot.
 
     Args:
-        system: One of `scenarios.TOPICS`.
+        system: One of `scenarios.SYSTEMS`.
         plotted: The curves for rqt_plot, relative to the namespace.
         settings: The simulator's settings that become launch arguments, beside `rate` and `seed`.
     """

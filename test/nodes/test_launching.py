@@ -16,9 +16,10 @@ from fbf_ros.msg import StateEstimate
 from geometry_msgs.msg import PointStamped
 from visualization_msgs.msg import MarkerArray
 
-from fbf_ros.nodes.messages import from_stamp
+from fbf_ros.nodes.messages import from_stamp, interface_class
 from fbf_ros.nodes.processes import shipped_config
-from fbf_ros.nodes.scenarios import Scenario, samples
+from fbf_ros.nodes.scenarios import SYSTEMS, Scenario, samples
+from fbf_ros.nodes.simulator import values_of
 
 
 def launch(robot, name, environment=(), **arguments):
@@ -37,20 +38,22 @@ def press_ctrl_c(robot, process, session_members):
     ("system", "topic", "arguments"),
     [
         ("arm_ik", "tip", {"motion": "random_walk", "seed": 7}),
+        ("arm_ik", "tip", {"motion": "reach"}),
+        ("arm6", "tip", {"seed": 7}),
         ("ikeda", "measurement", {"noise": "laplace", "snr_db": 6}),
         ("mackey_glass", "measurement", {"use_sim_time": "true"}),
     ],
 )
 def test_a_demo_runs_with_its_arguments(robot, session_members, system, topic, arguments):
-    measured, estimates = robot.collect(PointStamped, topic), robot.collect(StateEstimate, "fbf/estimate")
-    markers = robot.collect(MarkerArray, "markers")
+    measured = robot.collect(interface_class(SYSTEMS[system].topics[topic].kind), topic)
+    estimates, markers = robot.collect(StateEstimate, "fbf/estimate"), robot.collect(MarkerArray, "markers")
     process = launch(robot, system, rate=100, **arguments)
     robot.wait(lambda: len(estimates) > 50 and len(measured) > 20 and markers)
     press_ctrl_c(robot, process, session_members)
 
     simulated = arguments.pop("use_sim_time", False)
     expected = [row[topic][0] for row in samples(Scenario(system=system, steps=1000, **arguments))]
-    heard = [message.point.x for message in measured[:20]]
+    heard = [values_of(message)[0] for message in measured[:20]]
     first = expected.index(heard[0])  # the simulator does not wait for this test to be discovered
     assert heard == expected[first : first + 20]
     stamps = np.array([from_stamp(estimate.header.stamp) for estimate in estimates[:50]])

@@ -1,0 +1,10 @@
+"""A six-joint arm: after a teach-in with encoders, every angle from the tip's noisy pose alone."""
+
+from launch import LaunchDescription
+
+from fbf_ros.nodes.launching import demo
+
+
+def generate_launch_description() -> LaunchDescription:
+    curves = [f"{field}[{joint}]" for joint in range(6) for field in ("truth/position", "fbf/estimate/mean")]
+    return demo("arm6", curves)
