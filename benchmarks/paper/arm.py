@@ -24,7 +24,7 @@ from .report import figure, spread, verdict
 
 CASE, TEST = "random_walk", 600
 PARTICLES = 2000
-ALGORITHM_1_STEPS = 1500
+BATCHES, BATCH_LENGTH = 500, 3  # Algorithm 1's training
 TARGET = 1.0
 ANGLES = ("α1", "α2")
 REFERENCE, PARTICLE_FILTER = "CKF", "Particle filter, told the joint limits"
@@ -67,19 +67,51 @@ def _particles(trial: Trial) -> Track:
     )
 
 
-def _algorithm_1(trial: Trial, tip_is: str, **settings: Any) -> Track:
-    """One pass over the end of the teach-in, in standard units, then the state-only filter."""
-    centre, scale = trial.training.mean(0), trial.training.std(0)
-    tip_scale = trial.observations[:-TEST].std(0)
-    tips = (trial.observations - trial.observations[:-TEST].mean(0)) / tip_scale
-    inputs, observed = (tips, tips[:, :0]) if tip_is == "input" else (tips[:, :0], tips)
-    noise_std = np.r_[trial.noise_std / scale, (arm.TIP_NOISE_STD / tip_scale)[: observed.shape[1]]]
-    chosen = PaperSettings(output_variance=noise_std**2, seed=trial.seed, **settings)
-    estimator = PaperFilter(2, inputs.shape[1], observed.shape[1], chosen)
-    taught = (trial.training - centre) / scale, inputs[:-TEST], observed[:-TEST]
-    follow(estimator, *(part[-ALGORITHM_1_STEPS:] for part in taught))
-    track = follow(frozen(estimator), trial.test, inputs[-TEST:], observed[-TEST:])
-    return track.rescaled(centre, scale)
+class Algorithm1:
+    """Algorithm 1 on one trial, in standard units. The tip is its "input" or an "observation" within s.
+
+    Attributes:
+        values: What was measured of s at each step: the angles, then the tip if that is a part of s.
+        inputs: The tip, or no columns.
+        scale: The size of one standard unit, for the angles and the tip.
+    """
+
+    def __init__(self, trial: Trial, tip_is: str = "observation", **settings: Any) -> None:
+        readings = np.c_[np.r_[trial.training, trial.test], trial.observations]
+        self._centre, self.scale = readings[:-TEST].mean(0), readings[:-TEST].std(0)
+        size = 2 if tip_is == "input" else 4
+        self.values, self.inputs = np.hsplit((readings - self._centre) / self.scale, [size])
+        self._noise = (np.r_[trial.noise_std, [arm.TIP_NOISE_STD] * 2] / self.scale)[:size] ** 2
+        chosen = PaperSettings(output_variance=tuple(self._noise), seed=trial.seed, **settings)
+        self.filter = PaperFilter(size, self.inputs.shape[1], settings=chosen)
+        self.last_taught = len(trial.training) - 1
+
+    def learn(self, start: int, length: int) -> None:
+        """Learn from the `length` rows after `start`, beginning at that row's readings."""
+        rows = slice(start + 1, start + 1 + length)
+        self._begin_at(start)
+        follow(self.filter, self.values[rows], self.inputs[rows])
+
+    def learn_in_batches(self, rng: np.random.Generator) -> None:
+        """Learn from short stretches in random order. One long pass fits the rest of the range worse."""
+        for start in rng.integers(self.last_taught - BATCH_LENGTH + 1, size=BATCHES):
+            self.learn(start, BATCH_LENGTH)
+
+    def track(self) -> Track:
+        """The angles during the test, in radians, by the state-only filter from the last encoder reading."""
+        self._begin_at(self.last_taught)
+        whole = follow(frozen(self.filter), self.values[-TEST:], self.inputs[-TEST:])
+        angles = Track(whole.mean[:, :2], whole.variance[:, :2], whole.prior[:, :2])
+        return angles.rescaled(self._centre[:2], self.scale[:2])
+
+    def _begin_at(self, row: int) -> None:
+        self.filter.reset_state(self.values[row], np.diag(self._noise))
+
+
+def _algorithm_1(trial: Trial, **parameters: Any) -> Track:
+    learner = Algorithm1(trial, **parameters)
+    learner.learn_in_batches(trial.rng())
+    return learner.track()
 
 
 def _taught(trial: Trial, **told: Any) -> Filter:
@@ -91,6 +123,8 @@ def _taught(trial: Trial, **told: Any) -> Filter:
 
 
 WALK_SEARCH = {"shoulder_factor": Span(0.125, 4), "elbow_factor": Span(0.06, 4)}
+# The tip is a part of s, so there is no input.
+ALGORITHM_1_SEARCH = {name: span for name, span in ours.ALGORITHM_1_SEARCH.items() if name != "input_kernel"}
 METHODS = (
     Method(REFERENCE, partial(_true_model, cubature_kalman)),
     Method("CKF, tuned", partial(_true_model, cubature_kalman), WALK_SEARCH, tuning_runs=16),
@@ -103,12 +137,7 @@ METHODS = (
     Method(
         "Mean of the teach-in", lambda trial: Track.from_means(np.tile(trial.training.mean(0), (TEST, 1)))
     ),
-    Method(
-        ours.TUNED,
-        _algorithm_1,
-        ours.ALGORITHM_1_SEARCH | {"tip_is": ("input", "observation")},
-        tuning_runs=4,
-    ),
+    Method(ours.TUNED, _algorithm_1, ALGORITHM_1_SEARCH, tuning_runs=5),
     Method(
         ours.KERNELS_OFF,
         lambda trial: follow(_taught(trial, terms="linear"), trial.test, None, trial.observations[-TEST:]),

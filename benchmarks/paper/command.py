@@ -16,7 +16,7 @@ from fbf_ros.fbf.errors import SettingError
 from fbf_ros.fbf.threads import use_one_blas_thread
 
 from ..rivals.model import Track
-from . import arm, ikeda, mackey_glass, tuning
+from . import arm, arm_training, ikeda, mackey_glass, tuning
 from .experiment import FIRST_REPORTED_SEED, Experiment, Results, Trial
 
 EXPERIMENTS = {module.EXPERIMENT.name: module.EXPERIMENT for module in (mackey_glass, ikeda, arm)}
@@ -25,7 +25,10 @@ EXPERIMENTS = {module.EXPERIMENT.name: module.EXPERIMENT for module in (mackey_g
 def main(argv: list[str]) -> int:
     """Print a Markdown table and save the plots for each experiment."""
     options = _parse(argv)
-    (_tune if options.tune else _run)([EXPERIMENTS[name] for name in options.experiments], options)
+    if options.arm_training:
+        _compare_trainings(options)
+    else:
+        (_tune if options.tune else _run)([EXPERIMENTS[name] for name in options.experiments], options)
     return 0
 
 
@@ -39,11 +42,14 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     size.add_argument(
         "--tune", action="store_true", help=f"search again, and rewrite {tuning.TUNED_FILE.name}"
     )
+    add("--arm-training", action="store_true", help="instead, compare ways to train Algorithm 1 on the arm")
     add("--only", nargs="+", default=[""], metavar="TEXT", help="the filters with TEXT in their name")
     add("--first-seed", type=int, default=FIRST_REPORTED_SEED, metavar="N", help="default: %(default)s")
     add("--workers", type=int, default=os.cpu_count() or 1, metavar="N", help="default: one process per core")
     add("--output", type=Path, default=Path("output/paper"), metavar="DIR", help="default: %(default)s")
     options = parser.parse_args(argv)
+    if options.arm_training and (options.tune or options.experiments or any(options.only)):
+        parser.error("--arm-training does not go with EXPERIMENT, --only or --tune")
     options.experiments = list(dict.fromkeys(options.experiments or EXPERIMENTS))
     for name in options.experiments:
         if name not in EXPERIMENTS:
@@ -110,6 +116,12 @@ def _present(experiment: Experiment, results: dict[str, Results], folder: Path) 
     tqdm.write(text)
     experiment.draw(results, folder)
     tqdm.write(f"The table and the plots are in {folder / experiment.name}*\n")
+
+
+def _compare_trainings(options: argparse.Namespace) -> None:
+    seeds = range(options.first_seed, options.first_seed + (options.runs or arm_training.RUNS))
+    runs = list(_in_parallel(arm_training.measure, seeds, options.workers))
+    print(f"## Algorithm 1 on the arm, seeds {seeds[0]} to {seeds[-1]}\n\n{arm_training.report(runs)}")
 
 
 def _tune(experiments: Sequence[Experiment], options: argparse.Namespace) -> None:

@@ -31,6 +31,7 @@ def test_the_command_prints_its_table_beside_the_published_figures_and_saves_it(
         (["papers"], "invalid choice"),
         (["paper", "lorenz"], "mackey_glass, ikeda, arm"),
         (["paper", "--runs", "0"], "at least 1"),
+        (["paper", "--arm-training", "--tune"], "does not go with"),
         (["paper", "arm", "--only", "dsmce"], "no filter has dsmce"),
     ],
 )
