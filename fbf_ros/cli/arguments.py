@@ -55,6 +55,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     fitting = add_command("fit", "Find the best model for a whole recording.")
     _add_log(fitting, "MODEL", "The model file to write.")
+    fitting.add_argument(
+        "--plot", metavar="FILE.png", help="Draw how well the observations and inputs alone tell the state."
+    )
     _add_config(fitting, {"channels": _CHANNELS, "bags": _ONLY_FOR_BAGS})
     _add_filter_settings(fitting, ("default",))
 

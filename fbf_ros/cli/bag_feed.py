@@ -17,7 +17,8 @@ from .console import warn, with_progress
 class BagFeed:
     """The messages of a bag for one intake, whose channels it settles first so that the columns are known.
 
-    A node runs on without a command topic, and so does this unless `needs_inputs`.
+    A node runs on without a command topic, and so does this unless `needs_inputs`. Nor does a model
+    that has observations need its reference.
     """
 
     def __init__(self, bag: BagLog, intake: Intake, needs_inputs: bool) -> None:
@@ -28,6 +29,8 @@ class BagFeed:
                 self._describe(source)
                 self._topics.append(topic)
             except NoSuchTopicError as error:
+                if source.is_spare:
+                    continue
                 if source.is_sensor or needs_inputs:
                     raise
                 warn(f"the commands count as zero: {error}")

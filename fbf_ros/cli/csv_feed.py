@@ -17,16 +17,23 @@ from .console import warn, with_progress
 
 # Time that goes back by more than this many steps starts a new run; less is a swapped row.
 _STEPS_TO_RESTART = 10
+_ABSENT = -1  # in place of a column's index
 
 
 def csv_samples(
-    path: str, config: Config, options: CsvOptions
+    path: str, config: Config, options: CsvOptions, spare: Sequence[str] = ()
 ) -> tuple[NamedLayout, Iterator[tuple[Decimal, Row]]]:
+    """The state channels named in `spare` need not have a column."""
     entries = {role: getattr(config, role) for role in ROLES}
     spellings = [part for role in ROLES for entry in entries[role] for part in (entry, *_parts(entry))]
     log = CsvLog(path, options, [part.rpartition("=")[2] for part in spellings], warn)
-    chosen = {role: [pair for entry in entries[role] for pair in _columns(entry, log)] for role in ROLES}
-    used = [index for role in ROLES for _, index in chosen[role]]
+    chosen = {
+        role: [
+            pair for entry in entries[role] for pair in _columns(entry, log, spare if role == "state" else ())
+        ]
+        for role in ROLES
+    }
+    used = [index for role in ROLES for _, index in chosen[role] if index != _ABSENT]
     if not chosen["state"]:
         chosen["state"] = [(log.names[index], index) for index in log.signal_columns() if index not in used]
         for name, _ in chosen["state"][:MAX_CHANNELS]:
@@ -49,25 +56,33 @@ def _parts(entry: str) -> list[str]:
     return [part.strip() for part in entry.split(",") if part.strip()]
 
 
-def _columns(entry: str, log: CsvLog) -> list[tuple[str, int]]:
+def _columns(entry: str, log: CsvLog, spare: Sequence[str]) -> list[tuple[str, int]]:
     """(channel name, column index) for what one `[NAME=]COLUMN` stands for."""
     if columns.matches(entry, log.names):
         return [(entry, columns.find_column(entry, log.names, log.path))]
     if len(_parts(entry)) > 1:
-        return [pair for part in _parts(entry) for pair in _columns(part, log)]
+        return [pair for part in _parts(entry) for pair in _columns(part, log, spare)]
     alias, _, column = (part.strip() for part in entry.rpartition("="))
     if not columns.matches(column, log.names) and (elements := columns.below(column, log.names)):
         return [(f"{alias or column}.{element}", index) for element, index in elements]
-    return [(alias or column, columns.find_column(column, log.names, log.path))]
+    name = alias or column
+    absent = [(channel, _ABSENT) for channel in spare if channel == name or channel.startswith(name + ".")]
+    if absent and not columns.matches(column, log.names):
+        return absent
+    return [(name, columns.find_column(column, log.names, log.path))]
 
 
 def _csv_rows(log: CsvLog, indices: Sequence[int], layout: NamedLayout) -> Iterator[tuple[Decimal, Row]]:
     first_observation = len(layout.sensors)
     first_input = first_observation + len(layout.observations)
-    unmeasured = list(range(len(indices)))
+    absent = [place for place, index in enumerate(indices) if index == _ABSENT]
+    present = [index for index in indices if index != _ABSENT]
+    unmeasured = [place for place in range(len(indices)) if place not in absent]
     newest, interval, rows_behind = None, 0.0, 0
     said: set[str] = set()
-    for line, time, values in with_progress(log.rows(indices), "working", lambda: log.fraction_read):
+    for line, time, values in with_progress(log.rows(present), "working", lambda: log.fraction_read):
+        for place in absent:
+            values.insert(place, math.nan)
         dt = None if newest is None else float(time - newest)
         if dt is None or dt > 0:
             # One long gap, or one wild time, says little about the usual step.
@@ -89,6 +104,6 @@ def _csv_rows(log: CsvLog, indices: Sequence[int], layout: NamedLayout) -> Itera
         raise DataError(f"{log.path} has no rows below its header")
     if unmeasured:
         fault = f"{log.path} has no value in {', '.join(log.names[indices[place]] for place in unmeasured)}"
-        if len(unmeasured) == len(indices):
+        if len(unmeasured) == len(present):
             raise DataError(fault)
         warn(fault)

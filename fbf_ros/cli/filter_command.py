@@ -19,7 +19,7 @@ from ..fbf.protocol import Filter
 from ..logs.bag_reader import BagLog, is_bag
 from ..logs.csv_writer import EstimateWriter
 from ..stream.config import Config
-from ..stream.layout import MODEL_ROLES, NamedLayout, load_model
+from ..stream.layout import NamedLayout, load_model, with_channels_of
 from ..stream.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, filtered_topic
 from ..stream.pipeline import Pipeline
 from ..stream.replay import replay
@@ -45,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
     config = read_config(arguments)
     _check_request(arguments, config, from_bag, to_bag)
     model, warnings = load_model(config)
-    config = _with_channels_of(model, config)
+    config = with_channels_of(model, config, on_topics=from_bag)
     for warning in warnings:
         warn(warning)
     # Every file appears as this block ends, so a failure at any point leaves none of them.
@@ -60,7 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
         if not to_bag:
             file = stack.enter_context(text_output(arguments.output))
             has_rates = getattr(estimator.settings, "form", "map") != "map"
-            writer = EstimateWriter(file, layout.states, has_rates, config.forecast > 0)
+            has_senses = bool(layout.observations or layout.inputs)
+            writer = EstimateWriter(file, layout.states, has_rates, config.forecast > 0, has_senses)
         trace = Trace(layout) if arguments.plot else None
         for time, measurement, estimate, forecast in results:
             if writer:
@@ -92,15 +93,6 @@ def _check_request(arguments: argparse.Namespace, config: Config, from_bag: bool
         check_picture_path(arguments.plot)
     outputs = (arguments.output, arguments.plot, arguments.save_model)
     check_destinations(outputs, (arguments.log, arguments.config, config.model))
-
-
-def _with_channels_of(model: Filter | None, config: Config) -> Config:
-    """With no channels named, a model's own are meant."""
-    if model is None or config.state or config.observe or config.input:
-        return config
-    return dataclasses.replace(
-        config, **{role: model.names.get(key, ()) for role, key in MODEL_ROLES.items()}
-    )
 
 
 def _filter_for(layout: NamedLayout, model: Filter | None, config: Config) -> Filter:

@@ -4,30 +4,42 @@ import argparse
 import contextlib
 import dataclasses
 import itertools
+from pathlib import Path
 
 from .. import fbf
 from ..fbf.errors import SettingError
+from ..fbf.files import replaced_atomically
 from ..fbf.fitting import MAX_ROWS, FitReport
+from ..fbf.teaching.stand_in import MOST_SENSES, MOST_STATES
 from ..logs.bag_reader import is_bag
 from ..stream.layout import NamedLayout
-from . import recordings
+from . import recordings, teaching_report
 from .arguments import read_config, refuse_idle_options
-from .console import progress, table
+from .console import progress, table, warn
 from .destinations import check_destinations
 from .inspect_command import settings_table
+from .plot import check_picture_path
+
+ROWS_IN_MEMORY = 8 * MAX_ROWS  # later ones are learned from one by one
 
 
 def run(arguments: argparse.Namespace) -> None:
     refuse_idle_options(arguments, is_bag(arguments.log))
     # The configuration's model is the one that the node will load: often this very output.
     config = dataclasses.replace(read_config(arguments), model="", filtered=())
-    check_destinations([arguments.output], [arguments.log, arguments.config])
+    if arguments.plot is not None:
+        check_picture_path(arguments.plot)
+        if not (config.observe or config.input):
+            raise SettingError(
+                "--plot draws the estimate from other sensors, so it needs --observe or --input"
+            )
+    check_destinations([arguments.output, arguments.plot], [arguments.log, arguments.config])
     with contextlib.ExitStack() as stack:
         layout, rows = recordings.open_samples(arguments, config, None, stack)
         estimator = layout.new_filter(config)
         if not isinstance(estimator, fbf.FunctionalBayesianFilter):
             raise SettingError("fbf fit needs the default algorithm; use fbf filter --save-model")
-        _, recording = recordings.as_recording(itertools.islice(rows, MAX_ROWS), layout)
+        _, recording = recordings.as_recording(itertools.islice(rows, ROWS_IN_MEMORY), layout)
         with progress("fitting") as show:
             report = fbf.fit(estimator, recording, show)
         for _, row in rows:
@@ -36,7 +48,17 @@ def run(arguments: argparse.Namespace) -> None:
     print(f"Settings:\n{settings_table(estimator)}\n")
     print(f"RMSE in predicting {report.held_back} rows that were held back:")
     print(_errors_table(report, layout))
+    if report.teaching is not None:
+        print(f"\n{teaching_report.as_text(report.teaching, layout)}")
+    elif layout.observations or arguments.plot:
+        warn(
+            "there is no report on estimating without the reference: too few rows have it beside the other "
+            f"sensors, those never change, or there are over {MOST_STATES} states or {MOST_SENSES} others"
+        )
     print(f"\nSaved {arguments.output}")
+    if report.teaching is not None and arguments.plot:
+        with replaced_atomically(arguments.plot) as scratch:
+            teaching_report.draw(report.teaching, layout, scratch, Path(arguments.log).name)
 
 
 def _errors_table(report: FitReport, layout: NamedLayout) -> str:

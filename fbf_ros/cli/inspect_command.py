@@ -26,6 +26,7 @@ def run(arguments: argparse.Namespace) -> None:
         ("steps", health.steps),
         ("centres", f"{health.centres} of {health.max_centres or 'any number'}"),
         ("tunings", health.tunings),
+        ("lessons", health.lessons),
         ("outliers", health.outliers),
         ("innovation consistency", f"{health.consistency:.3g}"),
     ]

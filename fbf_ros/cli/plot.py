@@ -66,11 +66,11 @@ class Trace:
         *panels, bottom = figure.subplots(len(shown) + 1, 1, sharex=True)
         for index, (name, axes) in enumerate(zip(shown, panels, strict=True)):
             own = [sensor == name for sensor in sensors]
-            _draw_channel(axes, time[:, 0], measured[:, own], means[:, index], stds[:, index])
-            axes.set_title(_literal(name), loc="left", fontsize=10)
+            draw_channel(axes, time[:, 0], measured[:, own], means[:, index], stds[:, index])
+            axes.set_title(literal(name), loc="left", fontsize=10)
             clipped = np.clip(innovations[:, own], -_INNOVATION_RANGE, _INNOVATION_RANGE)
             repeated = np.repeat(time, sum(own), axis=1)
-            bottom.plot(repeated.ravel(), clipped.ravel(), ".", markersize=1.5, label=_literal(name))
+            bottom.plot(repeated.ravel(), clipped.ravel(), ".", markersize=1.5, label=literal(name))
         for limit in (-Z_95, Z_95):
             bottom.axhline(limit, color="black", linewidth=0.8, linestyle="--")
         bottom.set_title("normalised innovations: 95% belong between the lines", loc="left", fontsize=10)
@@ -79,7 +79,7 @@ class Trace:
         for axes in (panels[0], bottom):
             axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, markerscale=4, frameon=False)
         omitted = f" (the first {MAX_PANELS} of {len(states)} channels)" if len(states) > MAX_PANELS else ""
-        figure.suptitle(_literal(title) + omitted)
+        figure.suptitle(literal(title) + omitted)
         return figure
 
     def draw(self, path: Path, title: str) -> None:
@@ -96,7 +96,7 @@ def gaps(time: Floats, is_measured: Any) -> list[tuple[float, float]]:
     return [(edges[i], intervals[i]) for i in np.flatnonzero(intervals > _INTERVALS_IN_A_GAP * usual)]
 
 
-def _draw_channel(axes: Any, time: Floats, measured: Floats, mean: Floats, std: Floats) -> None:
+def draw_channel(axes: Any, time: Floats, measured: Floats, mean: Floats, std: Floats) -> None:
     is_measured = np.isfinite(measured).any(axis=1)
     is_known = np.logical_or.accumulate(is_measured) | ~is_measured.any()  # With a model it may never be.
     mean = np.where(is_known, mean, np.nan)
@@ -115,6 +115,6 @@ def _draw_channel(axes: Any, time: Floats, measured: Floats, mean: Floats, std: 
     axes.set_ylim(ends.min() - margin, ends.max() + margin)
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     """Matplotlib takes dollar signs for mathematics, and hides a label that begins with an underscore."""
     return text.replace("$", r"\$").lstrip("_")

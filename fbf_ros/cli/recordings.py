@@ -15,7 +15,7 @@ from ..logs.bag_reader import BagLog, is_bag
 from ..stream.config import Config
 from ..stream.history import Row
 from ..stream.intake import Intake
-from ..stream.layout import NamedLayout
+from ..stream.layout import NamedLayout, needs_no_reference
 from .arguments import read_csv_options
 from .bag_feed import BagFeed
 from .csv_feed import csv_samples
@@ -29,8 +29,9 @@ def open_samples(
 ) -> tuple[NamedLayout, Iterator[TimedRow]]:
     """The channels and rows of the log that the arguments name. It stays open as long as `stack`."""
     if not is_bag(arguments.log):
-        return csv_samples(arguments.log, config, read_csv_options(arguments))
-    intake = Intake(config, model.names if model else None)
+        spare = model.names.get("state", ()) if model and needs_no_reference(model) else ()
+        return csv_samples(arguments.log, config, read_csv_options(arguments), spare)
+    intake = Intake(config, model)
     bag = stack.enter_context(contextlib.closing(BagLog(arguments.log, config.topic_types)))
     feed = BagFeed(bag, intake, needs_inputs="input" in arguments)
     return intake.layout, feed.rows()

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from .errors import DataError
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 Integers = NDArray[np.int64]
 
 CACHE_LINE = 64  # bytes

@@ -14,6 +14,7 @@ from .survey import Survey
 
 GAUSSIAN_DOF = 100.0
 MAX_EXACT_CHANNELS = 2  # more state channels than this get a block each, unless the user says otherwise
+MAX_FUSED = 4  # state channels and observations together
 MAX_NEIGHBOURS = 8  # channels, and inputs, that one block's regressors may come from
 MAX_COVARIANCE_BYTES = 2**28
 
@@ -62,6 +63,13 @@ class Design:
     weight_covariance: str = "exact"
     whole_steps: bool = False
     outlier_gate: float = 0.0
+
+
+def fuses_observations(layout: Layout, settings: Settings) -> bool:
+    """Whether the model learns the observations jointly with the state. Its cost grows with their square."""
+    if settings.hidden_states or settings.weight_covariance:
+        return settings.weight_covariance != "blocks"
+    return layout.n_states <= MAX_EXACT_CHANNELS and layout.n_states + layout.n_observations <= MAX_FUSED
 
 
 def first_guess(
@@ -121,18 +129,23 @@ def obey(design: Design, layout: Layout, settings: Settings) -> Design:
     fixed: dict[str, Any] = {name: getattr(settings, name) for name in same_name}
     fixed["rate_kernel_width"] = settings.kernel_width
     n, n_sensors = layout.n_states, len(layout.sensors)
+    observed = layout.n_observations and per_channel(settings, "observation_noise_std", layout.n_observations)
     fixed["noise_std"] = (
-        *(_spread(settings, "noise_std", n_sensors) or design.noise_std[:n_sensors]),
-        *(_spread(settings, "observation_noise_std", layout.n_observations) or design.noise_std[n_sensors:]),
+        *(per_channel(settings, "noise_std", n_sensors) or design.noise_std[:n_sensors]),
+        *(observed or design.noise_std[n_sensors:]),
     )
-    fixed["forgetting"] = _spread(settings, "forgetting", n)
+    fixed["forgetting"] = per_channel(settings, "forgetting", n)
     if settings.process_noise_std is not None:
-        fixed |= {"process_noise_std": _spread(settings, "process_noise_std", n), "adaptation": (0.0,) * n}
+        fixed |= {
+            "process_noise_std": per_channel(settings, "process_noise_std", n),
+            "adaptation": (0.0,) * n,
+        }
         fixed["disturbance"] = fixed["ripple"] = ()
     return replace(design, **{name: value for name, value in fixed.items() if value is not None})
 
 
-def _spread(settings: Settings, name: str, count: int) -> Values | None:
+def per_channel(settings: Settings, name: str, count: int) -> Values | None:
+    """A setting's value for each of `count` channels; None if it is unset."""
     value = getattr(settings, name)
     if value is None:
         return None
@@ -147,7 +160,7 @@ def as_settings(design: Design, layout: Layout, given: Settings) -> Settings:
     n_sensors = len(layout.sensors)
     chosen = {name: getattr(design, name) for name in specs(Settings) if hasattr(design, name)}
     chosen["noise_std"] = design.noise_std[:n_sensors]
-    chosen["observation_noise_std"] = design.noise_std[n_sensors:] or None
+    chosen["observation_noise_std"] = design.noise_std[n_sensors:] or given.observation_noise_std
     chosen["forgetting"] = max(design.forgetting)
     for name in ("noise_std", "observation_noise_std", "process_noise_std"):
         chosen[name] = chosen[name] and tuple(np.clip(chosen[name], TINY, HUGE))

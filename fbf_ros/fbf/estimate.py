@@ -31,6 +31,7 @@ class Estimate:
             NaN where it gave no value.
         rate: Change of each channel per unit of `dt`, or None if the form has no rates.
         rate_std: Standard deviation of `rate`, or None.
+        outside: Whether the estimate rests on observations or commands unlike those that were taught.
     """
 
     mean: Floats
@@ -40,6 +41,7 @@ class Estimate:
     innovation: Floats
     rate: Floats | None = None
     rate_std: Floats | None = None
+    outside: bool = False
 
     @property
     def std(self) -> Floats:
@@ -59,6 +61,9 @@ class Health:
         outliers: Measurements that the guard has ignored.
         failures: Steps that failed numerically, after which the state was started again.
         tunings: Times that a new tuning has taken over.
+        lessons: Times that it has worked out how to estimate from the observations and commands alone.
+        is_standing_in: Whether the last estimate was made in that way, for want of a state measurement.
+        outside: As in the last `Estimate`.
     """
 
     steps: int
@@ -68,3 +73,6 @@ class Health:
     outliers: int = 0
     failures: int = 0
     tunings: int = 0
+    lessons: int = 0
+    is_standing_in: bool = False
+    outside: bool = False

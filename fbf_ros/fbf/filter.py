@@ -2,8 +2,9 @@
 
 import copy
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, as_vector
-from .design import as_settings
+from .design import as_settings, fuses_observations
 from .engine.core import CONSISTENCY, FAILURES, OUTLIERS
 from .engine.step import run_step
 from .errors import DataError, ModelFileError, SettingError
@@ -21,9 +22,12 @@ from .model import NO_HISTORY
 from .model_file import FilePath, read_model, reading, write_model
 from .persistence import ALGORITHM, describe, restore
 from .settings import Settings
+from .teaching.stand_in import Situation, StandIn
 from .tuning.background import Background
 from .tuning.history import ROLLBACK_ROOM
 from .tuning.supervisor import Supervisor
+
+LONG_FORECAST = 32  # steps; a shorter one is not worth waking a lesson for
 
 
 class FunctionalBayesianFilter:
@@ -57,12 +61,18 @@ class FunctionalBayesianFilter:
             raise SettingError(f"settings must be a Settings, not {type(settings).__name__}")
         layout = Layout.checked(n_states, n_inputs, n_observations, angles, sensors, names)
         self.learning = True
-        self._adopt(Supervisor(layout, settings or Settings()))
+        self._begin(layout, settings or Settings())
         self._supervisor.check_size()
 
-    def _adopt(self, supervisor: Supervisor) -> None:
-        layout = supervisor.layout
-        self._supervisor, self._layout = supervisor, layout
+    def _begin(self, layout: Layout, settings: Settings) -> None:
+        stand_in = StandIn.if_teachable(layout, settings)
+        is_fused = stand_in is None or fuses_observations(layout, settings)
+        self._adopt(Supervisor(layout if is_fused else layout.without_observations(), settings), stand_in)
+
+    def _adopt(self, supervisor: Supervisor, stand_in: StandIn | None) -> None:
+        layout = (stand_in or supervisor).layout
+        self._supervisor, self._stand_in, self._layout = supervisor, stand_in, layout
+        self._own_columns = layout.columns_of(supervisor.layout)
         self.n_states, self.n_inputs = layout.n_states, layout.n_inputs
         self.n_observations = layout.n_observations
         self.angles, self.sensors, self.names = layout.angles, layout.sensors, layout.names
@@ -112,13 +122,43 @@ class FunctionalBayesianFilter:
             raise
 
     def _take_row(self) -> Estimate:
+        if self._stand_in is None:
+            return self._take_own(self._row)
+        return self._take_with(self._stand_in, self._take_own, self.learning)
+
+    def _take_own(self, row: Floats) -> Estimate:
         supervisor = self._supervisor
         history = supervisor.history
-        used = run_step(supervisor.model.machine, self._row, self.learning, history.ring, history.count)
+        used = run_step(supervisor.model.machine, row, self.learning, history.ring, history.count)
         history.count += 1
         if history.count >= supervisor.next_review:
             supervisor.review(self.learning)
         return supervisor.model.estimate(used, supervisor.schedule.warm)
+
+    def _imagine_own(self, row: Floats) -> Estimate:
+        model = self._supervisor.model
+        return model.estimate(
+            run_step(model.machine, row, False, NO_HISTORY, 0), self._supervisor.schedule.warm
+        )
+
+    def _take_with(
+        self, stand_in: StandIn, take_own: Callable[[Floats], Estimate], learning: bool
+    ) -> Estimate:
+        """While a lesson stands in, the model is shown no observations, which could only lead it astray."""
+        row, own_row = self._row, self._row[self._own_columns]
+        try:
+            if stand_in.is_standing_in:
+                own_row[self._supervisor.layout.observation_columns] = np.nan
+            if not stand_in.now.is_alone:
+                own = take_own(own_row)
+            elif row[0] == math.inf or np.isfinite(self._measurement).any():
+                own_row[0] = math.inf  # the model has rested since its state expired
+                own = take_own(own_row)
+            else:
+                own = self._supervisor.model.estimate(0, True)
+            return stand_in.amend(row, own, self._supervisor.model, learning)
+        finally:
+            row.fill(np.nan)
 
     def forecast(
         self, steps: int, inputs: ArrayLike | None = None, *, dt: float | None = None
@@ -132,13 +172,19 @@ class FunctionalBayesianFilter:
         planned: Any = [None] * steps if inputs is None else inputs
         if not hasattr(planned, "__len__") or len(planned) != steps:
             raise DataError(f"inputs must have one row for each of the {steps} steps")
-        model, estimates = self._supervisor.model, []
+        model, stand_in, estimates = self._supervisor.model, self._stand_in, []
+        if stand_in and not stand_in.is_standing_in and steps < LONG_FORECAST:
+            stand_in = None
         snapshot = model.snapshot()
         try:
-            for row in planned:
-                self._fill_row(None, row, None, dt, None)
-                used = run_step(model.machine, self._row, False, NO_HISTORY, 0)
-                estimates.append(model.estimate(used, self._supervisor.schedule.warm))
+            with stand_in.imagining() if stand_in else nullcontext():
+                for row in planned:
+                    self._fill_row(None, row, None, dt, None)
+                    if stand_in:
+                        estimates.append(self._take_with(stand_in, self._imagine_own, False))
+                    else:
+                        estimates.append(self._imagine_own(self._row[self._own_columns]))
+                        self._row.fill(np.nan)
         finally:
             model.return_to(snapshot)
         return estimates
@@ -165,29 +211,39 @@ class FunctionalBayesianFilter:
     def forget(self) -> None:
         """Drop the model, the state and the history, as if new."""
         background = self._supervisor.background
-        self._adopt(Supervisor(self._layout, self.settings))
+        self._begin(self._layout, self.settings)
         self.tune_in_background(background.executor if background else None)
 
     def checkpoint(self) -> object:
         """A mark for `rollback`, good for up to 1,024 later steps."""
-        return self._supervisor.checkpoint()
+        return self._supervisor.checkpoint(), self._steps, self._stand_in and self._stand_in.checkpoint()
 
     def rollback(self, mark: Any) -> None:
         """Undo every step since `checkpoint` gave `mark`, so that late data can be put in its place."""
-        supervisor = self._supervisor
-        if mark.supervisor is not supervisor or not 0 <= supervisor.history.count - mark.row <= ROLLBACK_ROOM:
+        own, steps, taught = mark
+        if own.supervisor is not self._supervisor or not 0 <= self._steps - steps <= ROLLBACK_ROOM:
             raise DataError(f"that checkpoint is not among this filter's last {ROLLBACK_ROOM} steps")
-        supervisor.rollback(mark)
+        self._supervisor.rollback(own)
+        if self._stand_in:
+            self._stand_in.rollback(taught)
+
+    @property
+    def _steps(self) -> int:
+        return (self._stand_in.notebook if self._stand_in else self._supervisor.history).count
 
     def tune_in_background(self, executor: Executor | None) -> None:
-        """Send tunings to `executor`, best a process pool, so that no step waits for one.
+        """Send tunings and studies to `executor`, best a process pool, so that no step waits for one.
 
         Results then depend on timing. With None, the default, tuning runs inside `step` and is repeatable.
         """
         self._supervisor.background = Background(executor) if executor else None
+        if self._stand_in:
+            self._stand_in.tutor.executor = executor
 
     def prepare(self) -> None:
-        """Load or compile the code of a step now, rather than at the first one."""
+        """Load or compile the code of a step, and make a first lesson, now rather than at the first step."""
+        if self._stand_in and not self._stand_in.now.taught.references:
+            self._stand_in.study()
         spare = FunctionalBayesianFilter(1)
         for value in (0.0, 1.0):
             spare.step([value])
@@ -196,16 +252,16 @@ class FunctionalBayesianFilter:
         """An independent filter in the same condition. It tunes inside `step`."""
         return copy.copy(self)
 
-    def __getstate__(self) -> tuple[Supervisor, bool]:
-        return self._supervisor.copy(), self.learning
+    def __getstate__(self) -> tuple[Supervisor, StandIn | None, bool]:
+        return self._supervisor.copy(), self._stand_in and self._stand_in.copy(), self.learning
 
-    def __setstate__(self, state: tuple[Supervisor, bool]) -> None:
-        self._adopt(state[0])
-        self.learning = state[1]
+    def __setstate__(self, state: tuple[Supervisor, StandIn | None, bool]) -> None:
+        self._adopt(*state[:2])
+        self.learning = state[2]
 
     def save(self, path: FilePath) -> None:
         """Write everything needed to go on exactly as if there had been no stop. The write is atomic."""
-        header, arrays = describe(self._supervisor)
+        header, arrays = describe(self._supervisor, self._stand_in)
         write_model(path, {**header, "learning": bool(self.learning)}, arrays)
 
     @classmethod
@@ -223,10 +279,10 @@ class FunctionalBayesianFilter:
     def _from_saved(
         cls, header: Mapping[str, Any], arrays: Mapping[str, Floats], self_tuning: bool | None
     ) -> "FunctionalBayesianFilter":
-        supervisor, loaded = restore(header, arrays), cls.__new__(cls)
+        (supervisor, stand_in), loaded = restore(header, arrays), cls.__new__(cls)
         if self_tuning is not None:
             supervisor.settings = replace(supervisor.settings, self_tuning=self_tuning)
-        loaded.__setstate__((supervisor, bool(header["learning"])))
+        loaded.__setstate__((supervisor, stand_in, bool(header["learning"])))
         return loaded
 
     @property
@@ -237,20 +293,23 @@ class FunctionalBayesianFilter:
     @property
     def tuned_settings(self) -> Settings:
         """`settings`, with the choices of the model in use filled in."""
-        return as_settings(self._supervisor.model.design, self._layout, self.settings)
+        return as_settings(self._supervisor.model.design, self._supervisor.layout, self.settings)
 
     @property
     def health(self) -> Health:
         model, schedule = self._supervisor.model, self._supervisor.schedule
-        counters = model.shared.memory
+        counters, now = model.shared.memory, self._stand_in.now if self._stand_in else Situation()
         return Health(
-            steps=self._supervisor.history.count,
+            steps=self._steps,
             centres=max(int(np.count_nonzero(core.features.distinctness)) for core in model.cores),
             max_centres=model.design.max_centres,
             consistency=float(counters[CONSISTENCY]),
             outliers=int(counters[OUTLIERS]),
-            failures=int(counters[FAILURES]),
+            failures=int(counters[FAILURES]) + now.failures,
             tunings=schedule.tunings,
+            lessons=now.taught.lessons,
+            is_standing_in=bool(self._stand_in and self._stand_in.is_standing_in),
+            outside=now.outside,
         )
 
 

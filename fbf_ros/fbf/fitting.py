@@ -12,6 +12,7 @@ from .layout import Recording, as_rows
 from .model import Model
 from .settings import Settings
 from .survey import measured_rows
+from .teaching.assessment import TeachingReport, assess
 from .tuning.search import Job, Result, guess, tune
 from .tuning.trial import Judge
 
@@ -35,6 +36,8 @@ class FitReport:
     Attributes:
         held_back: Rows in the tail.
         horizon: Length in steps of the forecasts, whose error is taken over all of their steps.
+        teaching: How well the observations and inputs alone tell the state. None if there are none, or if
+            they never change.
     """
 
     held_back: int
@@ -43,6 +46,7 @@ class FitReport:
     forecast_rmse: Floats
     kinematic_one_step_rmse: Floats
     kinematic_forecast_rmse: Floats
+    teaching: TeachingReport | None = None
 
 
 def fit(fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress | None = None) -> FitReport:
@@ -52,8 +56,21 @@ def fit(fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress 
     """
     if not isinstance(fbf, FunctionalBayesianFilter):
         raise SettingError("fit needs the default algorithm")
-    layout, settings, report = fbf._layout, fbf.settings, progress or (lambda share: None)
-    rows, beyond = np.split(as_rows(recording, layout), [MAX_ROWS])
+    show, share = progress or (lambda share: None), 0.5 if fbf._stand_in else 1.0
+    report = fit_dynamics(fbf, as_rows(recording, fbf._layout), lambda done: show(share * done))
+    if stand_in := fbf._stand_in:
+        teaching = assess(stand_in.notebook.taught_rows(), stand_in.layout, stand_in.least_noise_std)
+        show(0.8)
+        stand_in.study()
+        show(1.0)
+        return replace(report, teaching=teaching)
+    return report
+
+
+def fit_dynamics(fbf: FunctionalBayesianFilter, all_rows: Floats, report: Progress) -> FitReport:
+    """`fit`, but a lesson is left to be made when one is needed."""
+    layout, settings = fbf._supervisor.layout, fbf.settings
+    rows, beyond = np.split(np.ascontiguousarray(all_rows[:, fbf._own_columns]), [MAX_ROWS])
     measured = np.flatnonzero(measured_rows(rows, layout))
     if len(measured) < LEAST_ROWS:
         raise DataError(
@@ -80,6 +97,8 @@ def fit(fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress 
 
     fbf.forget()
     fbf._supervisor.install(best(settings, len(rows), result), rows, beyond)
+    if fbf._stand_in:
+        fbf._stand_in.teach(all_rows)
     report(1.0)
     return FitReport(end - split, horizon, *errors[0], *errors[1])
 

@@ -2,12 +2,12 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .errors import DataError, SettingError, SizeError
 
 MAX_CHANNELS = 128  # of each role
@@ -84,6 +84,16 @@ class Layout:
     @property
     def variance_columns(self) -> slice:
         return slice(self.width - self.n_measured, self.width)
+
+    def without_observations(self) -> "Layout":
+        names = {role: given for role, given in self.names.items() if role != "observation"}
+        return replace(self, n_observations=0, names=names)
+
+    def columns_of(self, other: "Layout") -> Integers:
+        """The columns of a row that `other` has: this layout, or the same without its observations."""
+        kept = np.ones(self.width, dtype=bool)
+        kept[self.observation_columns] = kept[self.width - self.n_observations :] = other.n_observations > 0
+        return np.flatnonzero(kept)
 
     @property
     def owners(self) -> tuple[int, ...]:

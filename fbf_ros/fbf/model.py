@@ -10,7 +10,7 @@ from .arrays import Arena, Floats, Integers
 from .assembly import Allocate, assemble, plan_cores
 from .design import Design
 from .engine.compiler import machine
-from .engine.core import CONSISTENCY, MEAN, POWERS, PRIOR, RATE, RATE_STD, Core, Shared
+from .engine.core import AGE, CONSISTENCY, MEAN, POWERS, PRIOR, RATE, RATE_STD, Core, Shared
 from .engine.step import run_replay
 from .estimate import Estimate, Status
 from .layout import Layout
@@ -81,6 +81,10 @@ class Model:
         for core in self.cores:
             for place, channel in enumerate(core.channels.places):
                 yield int(channel), core, place
+
+    def ages(self) -> Floats:
+        """Periods since each state channel was last measured; infinite if it has not been."""
+        return np.concatenate([core.channels.memory[: len(core.channels.places), AGE] for core in self.cores])
 
     def replay(self, rows: Floats, rehearsals: Integers | None = None) -> tuple[Floats, Floats]:
         """Learn from `rows`; see `engine.step.replay`. Returns the losses and the rehearsed forecasts."""

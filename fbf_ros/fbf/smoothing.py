@@ -4,16 +4,19 @@ import math
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Mask
 from .engine.core import AGE, BY_DIFFERENCE, LAG
 from .engine.step import run_step
 from .errors import SettingError
 from .estimate import Estimate
 from .filter import FunctionalBayesianFilter
-from .fitting import LEAST_ROWS, Progress, fit
+from .fitting import LEAST_ROWS, Progress, fit_dynamics
 from .layout import Recording, as_rows
 from .model import NO_HISTORY, Model
 from .survey import measured_rows
+from .teaching.blending import blended
+from .teaching.examples import split_rows
+from .teaching.stand_in import EXPIRED
 
 
 def smooth(
@@ -29,12 +32,15 @@ def smooth(
     report = progress or (lambda share: None)
     rows = as_rows(recording, fbf._layout)
     if fbf.learning and not fbf.health.steps and measured_rows(rows, fbf._layout).sum() >= LEAST_ROWS:
-        fit(fbf, recording, lambda share: report(0.7 * share))
+        fit_dynamics(fbf, rows, lambda share: report(0.7 * share))
     else:
         for row in rows:
             fbf._row[:] = row
             fbf._take_row()
-    model = _with_room_for_the_last_state(fbf._supervisor.model)
+    model, taught = _with_room_for_the_last_state(fbf._supervisor.model), _stood_in(fbf, rows)
+    rows = np.ascontiguousarray(rows[:, fbf._own_columns])
+    rows[list(taught), model.layout.observation_columns] = np.nan
+    is_measured = np.isfinite(split_rows(rows, model.layout)[0])
 
     estimates, means, covariances = [], [], []
     for t, row in enumerate(rows):
@@ -56,8 +62,31 @@ def smooth(
     for index in range(len(model.cores) if estimates else 0):
         smoothed = _backward(np.array([m[index] for m in means]), np.array([c[index] for c in covariances]))
         _rewrite(estimates, model, index, *smoothed, np.array([c[index] for c in covariances]))
+    ages = np.minimum(_rows_since(is_measured), _rows_since(is_measured[::-1])[::-1])
+    for t, estimate in taught.items():
+        estimates[t] = blended(estimates[t], estimate, ages[t] > 0, ages[t] > EXPIRED, fbf.angles)
     report(1.0)
     return estimates
+
+
+def _stood_in(fbf: FunctionalBayesianFilter, rows: Floats) -> dict[int, Estimate]:
+    """By row, the frozen filter's estimates in which a lesson had a say. A lesson has no backward pass."""
+    if fbf._stand_in is None or np.isfinite(rows[:, fbf._layout.sensor_columns]).all():
+        return {}
+    twin, estimates = fbf.copy(), {}
+    twin.learning = False
+    twin.reset_state()
+    for t, row in enumerate(rows):
+        twin._row[:] = row
+        estimate = twin._take_row()
+        if twin._stand_in and twin._stand_in.is_standing_in:
+            estimates[t] = estimate
+    return estimates
+
+
+def _rows_since(is_measured: Mask) -> Floats:
+    numbers = np.arange(len(is_measured), dtype=float)[:, None]
+    return numbers - np.maximum.accumulate(np.where(is_measured, numbers, -np.inf))
 
 
 def _with_room_for_the_last_state(model: Model) -> Model:

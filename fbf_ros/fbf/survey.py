@@ -72,7 +72,7 @@ def survey(rows: Floats, layout: Layout, stride: int = 1) -> Survey:
     stated = dts[(dts > 0) & (dts < LARGEST)]
     usual = _quantile(stated, 0.5) if len(stated) else 1.0
     times = np.cumsum(np.where(dts >= 0, np.minimum(dts, 1e9 * usual), usual))
-    period = _usual_interval(times[present[:, reference]], usual)
+    period = usual_interval(times[present[:, reference]], usual)
     signals = []
     for column, kept in enumerate(present.T):
         is_angle = column < len(layout.sensors) and layout.sensors[column] in layout.angles
@@ -87,7 +87,7 @@ def survey(rows: Floats, layout: Layout, stride: int = 1) -> Survey:
     return Survey(period, reference, tuple(signals), tuple(leads))
 
 
-def _usual_interval(times: Floats, otherwise: float) -> float:
+def usual_interval(times: Floats, otherwise: float) -> float:
     intervals = np.diff(times)
     intervals = intervals[intervals > 0]
     if not len(intervals):
@@ -101,7 +101,7 @@ def _describe(times: Floats, values: Floats, is_angle: bool) -> Signal:
     times, values = times[distinct], values[distinct]
     if is_angle:
         values = np.unwrap(values)
-    interval = _usual_interval(times, 1.0)
+    interval = usual_interval(times, 1.0)
     changes = np.abs(np.diff(values))
     if not changes.any():
         level = float(values[0]) if len(values) else 0.0
@@ -110,7 +110,7 @@ def _describe(times: Floats, values: Floats, is_angle: bool) -> Signal:
         guesses = (noise,) * MAX_INTEGRATORS
         return Signal(level, size, False, interval, noise, noise, size, 0.0, guesses, guesses)
 
-    times, values = _without_spikes(times, values)
+    times, values = without_spikes(times, values)
     offset = float(values.mean())
     values = values - offset
     scale = max(float(values.std()), 1 / LARGEST)
@@ -145,7 +145,7 @@ def _running_median(values: Floats) -> Floats:
     return np.sort([padded[i : i + len(values)] for i in range(5)], axis=0)[2]
 
 
-def _without_spikes(times: Floats, values: Floats) -> tuple[Floats, Floats]:
+def without_spikes(times: Floats, values: Floats) -> tuple[Floats, Floats]:
     """Drop lone values that lie far beyond everything that the signal's running median does."""
     median = _running_median(values)
     distance = np.abs(values - median)

@@ -16,16 +16,21 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 class EstimateWriter:
     """Writes `t`, then NAME and NAME_std for each channel, then rates and forecasts likewise, then `status`.
 
+    With `outside`, a last column of that name holds `Estimate.outside` as 0 or 1.
     Numbers are written in full: reading them back gives the very floats.
     """
 
-    def __init__(self, file: TextIO, names: Sequence[str], rates: bool, forecasts: bool) -> None:
+    def __init__(
+        self, file: TextIO, names: Sequence[str], rates: bool, forecasts: bool, outside: bool = False
+    ) -> None:
         self._file, self._rates = file, rates
         self._unknown = [0.0, UNKNOWN_STD] * len(names)
-        self._forecasts = forecasts
+        self._forecasts, self._outside = forecasts, outside
         groups = [""] + ["_rate"] * rates + ["_forecast"] * forecasts
         wanted = [name + group + std for group in groups for name in names for std in ("", "_std")]
-        csv.writer(file, lineterminator="\n").writerow(_safe_and_unique(["t", *wanted, "status"]))
+        csv.writer(file, lineterminator="\n").writerow(
+            _safe_and_unique(["t", *wanted, "status", *["outside"] * outside])
+        )
 
     def write(self, time: Decimal, estimate: Estimate, forecast: Estimate | None = None) -> None:
         """`time` is in seconds, or in the log's own unit."""
@@ -37,7 +42,8 @@ class EstimateWriter:
                 numbers += _interleaved(estimate.rate.tolist(), estimate.rate_std.tolist())
         if self._forecasts:
             numbers += self._unknown if forecast is None else _mean_and_std(forecast)
-        self._file.write(f"{time.normalize():f},{','.join(map(repr, numbers))},{estimate.status:d}\n")
+        flags = f"{estimate.status:d},{estimate.outside:d}" if self._outside else f"{estimate.status:d}"
+        self._file.write(f"{time.normalize():f},{','.join(map(repr, numbers))},{flags}\n")
 
 
 def _mean_and_std(estimate: Estimate) -> list[float]:

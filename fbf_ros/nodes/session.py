@@ -27,7 +27,7 @@ class Session:
         self._node = node
         self._worker = WorkerProcess()
         self.pipeline = Pipeline(config, self._worker)
-        self._topics = Topics(node, config, self.pipeline)
+        self._topics = Topics(node, self.pipeline.config, self.pipeline)
         self._saver = Saver(self.pipeline, config.model)
         self._timers: dict[Callable[[], None], Timer] = {}
         self.active = False
@@ -92,7 +92,7 @@ class Session:
 
     def _search(self) -> None:
         self._topics.look()
-        if self._topics.complete:
+        if self._topics.complete or self.pipeline.is_standing_in:  # `reports` goes on looking, slowly
             self._node.destroy_timer(self._timers.pop(self._search))
 
     def _tick(self) -> None:

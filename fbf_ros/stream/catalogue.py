@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import Any
 
 from ..fbf.errors import SettingError
+from ..fbf.protocol import Filter
 from . import fields
 from .config import Config
 from .layout import MODEL_ROLES, NamedLayout
@@ -44,13 +45,17 @@ class Channel:
 class Catalogue:
     """The channels as far as they are known."""
 
-    def __init__(self, config: Config, model_names: Mapping[str, Sequence[str]] | None = None) -> None:
+    def __init__(self, config: Config, model: Filter | None = None) -> None:
+        model_names = model.names if model else {}
+        # A state that only the model names has no reference: its channel belongs to no topic.
+        unheard = model.sensors if model and not config.state else ()
+        self._unheard = [Channel("state", model_names["state"][state], "", ()) for state in unheard]
         self._selectors = config.selectors
         self._angles = config.angles
         for selector in self._selectors:
             if self._selectors.count(selector) > 1:
                 raise SettingError(f"{selector.role} lists {selector.name_of(())} twice")
-        self._elements = {s: _from_model(s, model_names or {}) or _guess(s) for s in self._selectors}
+        self._elements = {s: _from_model(s, model_names) or _guess(s) for s in self._selectors}
         self._guessed = set(self._selectors)
         self._plain_numbers: set[tuple[str, FieldPath]] = set()  # named like Euler angles, but not such
 
@@ -64,7 +69,7 @@ class Catalogue:
     @property
     def channels(self) -> list[Channel]:
         """State sensors, then observations, then inputs."""
-        return [
+        return self._unheard + [
             Channel(s.role, s.name_of(element), s.topic, s.path + element)
             for s in self._selectors
             for element in self._elements[s]

@@ -112,9 +112,9 @@ class Config(Checked):
             types[topic] = kind if len(parts) == 3 else "/msg/".join(parts)
         return types
 
-    def check_topics(self) -> None:
+    def check_topics(self, needs_state: bool = True) -> None:
         """Raise a SettingError unless this configuration can be run on topics."""
-        if not self.state:
+        if needs_state and not self.state:
             raise SettingError("state is empty; name what to estimate, such as /joint_states:position")
         measured = tuple(dict.fromkeys(s.topic for s in self.selectors if s.role == "state"))
         for key, listed, valid in (

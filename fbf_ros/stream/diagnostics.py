@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from ..fbf.estimate import Estimate
 from .config import Config
 from .fields import SECOND
 from .intake import Intake
@@ -50,11 +51,16 @@ def _is_long_gone(source: Source, intake: Intake, config: Config) -> bool:
 
 
 class FilterWatch:
-    """Remembers when the filter last failed."""
+    """Remembers when the filter last failed, and when it was last outside what it was taught."""
 
     def __init__(self) -> None:
         self._failures = 0
         self._last_failure: int | None = None
+        self._last_outside: int | None = None
+
+    def note(self, estimate: Estimate, now: int) -> None:
+        if estimate.outside:
+            self._last_outside = now
 
     def report(self, tracker: Tracker | None, intake: Intake, config: Config, now: int) -> Report:
         report = Report(FILTER)
@@ -76,7 +82,9 @@ class FilterWatch:
             report.flag(Level.ERROR, f"the update fails: {tracker.failure}")
         elif self._last_failure is not None and 0 <= now - self._last_failure < LINGER:
             report.flag(Level.ERROR, "an update failed a moment ago")
-        if not health.consistency <= _WORST_CONSISTENCY:
+        if self._last_outside is not None and 0 <= now - self._last_outside < LINGER:
+            report.flag(Level.WARN, "the sensors or the state are outside what was taught")
+        if not health.is_standing_in and not health.consistency <= _WORST_CONSISTENCY:
             report.flag(Level.WARN, "the errors are larger than the covariance says")
         report.values = {
             "steps": str(health.steps),
@@ -86,6 +94,9 @@ class FilterWatch:
             "failed updates": str(failures),
             "restarts": str(intake.restarts),
             "tunings": str(health.tunings),
+            "lessons": str(health.lessons),
+            "without reference": str(health.is_standing_in).lower(),
+            "outside teaching": str(health.outside).lower(),
             "centres": str(health.centres),
             "max centres": str(health.max_centres),
             "step time (ms)": f"{tracker.step_seconds * 1e3:.3f}",
@@ -95,11 +106,14 @@ class FilterWatch:
         return report
 
 
-def topic_report(source: Source, intake: Intake, config: Config, now: int) -> Report:
+def topic_report(source: Source, intake: Intake, config: Config, now: int, is_standing_in: bool) -> Report:
     report = Report(source.topic, values={"received": str(source.received)})
     report.values |= {fault: str(source.counts[fault]) for fault in (DROPPED, LATE, REPEATED, NOT_FINITE)}
     if source.last_receipt is None:
-        report.flag(Level.WARN, f"{source.topic} is silent: no message yet")
+        if source.is_spare and is_standing_in:
+            report.message = "no reference; estimating from the other sensors"
+        else:
+            report.flag(Level.WARN, f"{source.topic} is silent: no message yet")
         return report
     age = now - source.last_receipt
     report.values["rate (Hz)"] = f"{SECOND / source.period if source.period else 0:.4g}"

@@ -1,10 +1,11 @@
 """Turn messages, as they arrive, into a history of samples in the order of their stamps."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from ..fbf.errors import DataError, FbfError
+from ..fbf.protocol import Filter
 from . import fields
 from .catalogue import Catalogue
 from .clock import JUMP_AHEAD, JUMP_BACK, MESSAGES_TO_CONFIRM, Clock, Reading
@@ -30,10 +31,10 @@ class Intake:
         on_restart: Called when time has jumped, before the history is cleared.
     """
 
-    def __init__(self, config: Config, model_names: Mapping[str, Sequence[str]] | None = None) -> None:
-        config.check_topics()
-        self.catalogue = Catalogue(config, model_names)
-        self.sources = {topic: Source(topic, config) for topic in config.topics}
+    def __init__(self, config: Config, model: Filter | None = None) -> None:
+        config.check_topics(needs_state=not (model and model.names.get("state") and config.observe))
+        self.catalogue = Catalogue(config, model)
+        self.sources = {topic: Source(topic, config, model is not None) for topic in config.topics}
         self.history = History(round(config.history * SECOND))
         self.history.input_timeout = round(config.input_timeout * SECOND)
         self.clock = Clock()

@@ -99,6 +99,27 @@ class NamedLayout:
         return tuple(self.states.index(name) for name in names)
 
 
+def with_channels_of(model: Filter | None, config: Config, on_topics: bool) -> Config:
+    """In a role for which no channels are named, the model's own are meant.
+
+    `on_topics`, a state whose name is no TOPIC:FIELD is left unnamed, and so has no reference.
+    """
+    if model is None or not model.names:
+        return config
+    saved = {role: list(model.names.get(key, ())) for role, key in MODEL_ROLES.items()}
+    saved["state"] = saved["state"] and [saved["state"][state] for state in model.sensors]
+    names_topics = all(":" in name for name in saved["state"]) and len(model.sensors) == model.n_states
+    if on_topics and not names_topics and model.n_observations:
+        saved["state"] = []
+    changes: Any = {role: getattr(config, role) or tuple(names) for role, names in saved.items()}
+    return dataclasses.replace(config, **changes)
+
+
+def needs_no_reference(model: Filter | None) -> bool:
+    """Whether this is a loaded model that has other channels to go by."""
+    return model is not None and bool(model.n_observations or model.n_inputs)
+
+
 def load_model(config: Config) -> tuple[Filter | None, list[str]]:
     """The filter in `config.model` if there is one, ready for a new recording; and warnings."""
     if not os.path.lexists(config.model):

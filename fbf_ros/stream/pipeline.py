@@ -12,7 +12,7 @@ from .config import Config
 from .diagnostics import FILTER, FilterWatch, Report, silence, topic_report
 from .fields import SECOND
 from .intake import Intake
-from .layout import NamedLayout, load_model
+from .layout import NamedLayout, load_model, with_channels_of
 from .notices import Level, Notice
 from .outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, Republisher
 from .tracker import Tracker
@@ -28,10 +28,11 @@ class Pipeline:
     """
 
     def __init__(self, config: Config, executor: Executor | None = None) -> None:
-        self.config = config
         self._executor = executor
         model, warnings = load_model(config)
-        self.intake = Intake(config, model.names if model else None)
+        self._model = model
+        self.config = config = with_channels_of(model, config, on_topics=True)
+        self.intake = Intake(config, model)
         self.intake.on_layout, self.intake.on_restart = self._change_layout, self._restart
         for warning in warnings:
             self.intake.notices.say(Level.WARN, warning)
@@ -68,6 +69,11 @@ class Pipeline:
         return self._tracker.failure if self._tracker else ""
 
     @property
+    def is_standing_in(self) -> bool:
+        """Whether the estimate comes from the other sensors, for want of a reference."""
+        return self._tracker is not None and self._tracker.filter.health.is_standing_in
+
+    @property
     def tick_period(self) -> float:
         """Seconds between the calls of `tick`."""
         return 1 / self.config.output_rate if self.config.output_rate else _IDLE_TICK_SECONDS
@@ -83,7 +89,7 @@ class Pipeline:
     def push(self, topic: str, message: Any, receipt: int) -> list[Output]:
         """Take one message. One of a filtered topic is overwritten, and comes back in an Output."""
         self.intake.push(topic, message, receipt)
-        if not self._frame_id and self.intake.sources[topic].is_sensor:
+        if not self._frame_id and self.intake.sources[topic].measures_state:
             self._frame_id = getattr(getattr(message, "header", None), "frame_id", "")
         history = self.intake.history
         return self._advance(history.end - history.awaits_companions())
@@ -121,7 +127,10 @@ class Pipeline:
         reports = [self._watch.report(self._tracker, self.intake, self.config, now)]
         if self._layout_problem and self.intake.last_measured is not None:
             reports[0].flag(Level.ERROR, self._layout_problem)
-        reports += [topic_report(s, self.intake, self.config, now) for s in self.intake.sources.values()]
+        reports += [
+            topic_report(source, self.intake, self.config, now, self.is_standing_in)
+            for source in self.intake.sources.values()
+        ]
         for report in reports:
             if report.name in self._problems:
                 report.flag(Level.ERROR, self._problems[report.name])
@@ -138,6 +147,7 @@ class Pipeline:
 
     def reconfigure(self, config: Config) -> None:
         """Take over the settings that may change while running; refuse a change to any other."""
+        config = with_channels_of(self._model, config, on_topics=True)
         for name in (*(name for name, spec in specs(Config).items() if not spec.live), "filter"):
             if getattr(config, name) != getattr(self.config, name):
                 raise SettingError(f"{name} cannot change while the filter runs")
@@ -178,6 +188,7 @@ class Pipeline:
         for sample, row, estimate in tracker.advance(end):
             output, answers = self._output(ESTIMATE_TOPIC, sample.stamp, estimate), []
             output.measurement = row.measurement
+            self._watch.note(estimate, sample.receipt)
             self._unpublished = None if on_measurement else output
             for reading in sample.unanswered:
                 self._republisher.remember(reading, history.newest or 0)

@@ -25,17 +25,20 @@ class Source:
     """Times are in nanoseconds, on the receiver's clock.
 
     Attributes:
+        is_spare: Whether it holds only the reference of a loaded model that has observations to go by.
         period: Usual time between messages; 0 until there have been two.
         counts: How often each kind of fault has occurred; `last_fault` says when it last did.
         first_read: Receipt of the first message that could be read.
         problem: Why the last message could not be read, if so.
     """
 
-    def __init__(self, topic: str, config: Config) -> None:
+    def __init__(self, topic: str, config: Config, has_model: bool = False) -> None:
         self.topic = topic
         self.uses_receipt_time = topic in config.receipt_time
         self.is_filtered = topic in config.filtered
-        self.is_sensor = any(s.topic == topic and s.role != "input" for s in config.selectors)
+        roles = {selector.role for selector in config.selectors if selector.topic == topic}
+        self.is_sensor, self.measures_state = roles != {"input"}, "state" in roles
+        self.is_spare = has_model and roles == {"state"} and bool(config.observe)
         self.guard = StampGuard(round(config.history * SECOND))
         self.received = 0
         self.first_read: int | None = None

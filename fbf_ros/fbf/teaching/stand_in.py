@@ -1,0 +1,194 @@
+"""Stand in for the reference: note what it teaches while it is there, and use that while it is away."""
+
+import copy
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..design import per_channel
+from ..estimate import Estimate, Status
+from ..layout import Layout
+from ..model import Model
+from ..settings import Settings
+from ..survey import LARGEST, measured_rows
+from .blending import blended, widened
+from .lesson import Belief, Lesson
+from .notebook import Notebook
+from .tutor import PATIENCE, Taught, Tutor
+
+MOST_STATES, MOST_SENSES = 12, 32  # beyond them a study would take minutes
+OVERDUE = 2.5  # usual intervals of a channel's reference, after which observations take over
+# With commands alone the filter's own dynamics are good for a while: until its deviation is this share of the
+# signal's spread, or for so many intervals. Its deviation is calibrated for twice as many, and no more.
+DOUBTFUL, LONG, EXPIRED = 0.1, 128, 256
+LINGER = 64  # rows for which a lesson is kept running after it was last needed
+REVIEW = 256  # rows between looks at whether an executor should study ahead of the need
+SETTLING = 4.0  # longest spans of the senses' averages that are replayed when a lesson wakes
+
+
+@dataclass
+class Situation:
+    """All of a stand-in that a step changes, besides the notebook. Its fields are never changed in place.
+
+    Attributes:
+        belief: Of `taught.lesson`; None while that sleeps.
+        references: Rows written in which the reference spoke and no channel's was overdue.
+        needed_rows, idle_rows: How many in a row have needed a lesson, and how many have not.
+        is_alone: Whether the filter's own estimate has expired in every channel, so that it can rest.
+    """
+
+    taught: Taught = field(default_factory=Taught)
+    belief: Belief | None = None
+    references: int = 0
+    needed_rows: int = 0
+    idle_rows: int = 0
+    is_alone: bool = False
+    outside: bool = False
+    failures: int = 0
+
+
+class StandIn:
+    """`amend` is called for each row, after the filter's own model has taken it."""
+
+    def __init__(self, layout: Layout, least_noise_std: tuple[float, ...] | None) -> None:
+        self.layout, self.least_noise_std = layout, least_noise_std
+        self.notebook, self.tutor, self.now = Notebook(layout), Tutor(least_noise_std), Situation()
+        self._sensors = layout.sensor_columns
+        self._senses = slice(layout.observation_columns.start, layout.input_columns.stop)
+        self._for_forecasts = Taught()
+        self._imagined: list[Floats] | None = None  # the rows of a forecast under way
+
+    @classmethod
+    def if_teachable(cls, layout: Layout, settings: Settings) -> "StandIn | None":
+        noise_std = per_channel(settings, "observation_noise_std", layout.n_observations)
+        fits = layout.n_states <= MOST_STATES and 0 < layout.n_observations + layout.n_inputs <= MOST_SENSES
+        return cls(layout, noise_std) if fits else None
+
+    @property
+    def is_standing_in(self) -> bool:
+        """Whether a lesson had a say in the last estimate."""
+        return self.now.belief is not None and self.now.needed_rows > 0
+
+    def amend(self, row: Floats, own: Estimate, model: Model, learning: bool) -> Estimate:
+        """The estimate for `row`, given that of `model`."""
+        now, notebook = self.now, self.notebook
+        if not now.needed_rows and now.belief is None and math.isfinite(sum(row[self._sensors].tolist())):
+            now.references += learning
+        else:
+            own = self._step(row, own, model, learning)
+        if self._imagined is not None:
+            self._imagined.append(row.copy())
+            return own
+        notebook.write(row, learning)
+        if self.tutor.executor and now.belief is None and notebook.count % REVIEW == 0:
+            now.taught = self.tutor.best(now.taught, notebook, now.references, 2 * PATIENCE)
+        return own
+
+    def _step(self, row: Floats, own: Estimate, model: Model, learning: bool) -> Estimate:
+        now, leads = self.now, model.scales.lead_signals
+        ages = model.ages() / [lead.interval for lead in leads]
+        is_doubtful = (ages > 0) & (own.std > [DOUBTFUL * lead.scale for lead in leads])
+        needed = is_doubtful | (ages > (OVERDUE if self.layout.n_observations else LONG))
+        now.references += bool(
+            learning and ages.max() <= OVERDUE and (np.abs(row[self._sensors]) < LARGEST).any()
+        )
+        if row[0] == math.inf:
+            now.belief = None
+            needed &= np.isfinite(row[1:]).any()  # an empty row of `reset_state` is no reason to study
+        now.needed_rows, now.idle_rows = (now.needed_rows + 1, 0) if needed.any() else (0, now.idle_rows + 1)
+        if now.idle_rows > LINGER:
+            now.belief = None
+
+        estimate, old = own, now.taught.lesson
+        if old is not None and now.belief is not None:
+            estimate = self._consult(old, now.belief, row, own, own, ages == 0, needed, ages)
+        if now.needed_rows:
+            waited = now.needed_rows if self._imagined is None else 0
+            now.taught = self.tutor.best(now.taught, self.notebook, now.references, waited)
+            if (new := now.taught.lesson) is not None and (new is not old or now.belief is None):
+                # It begins at the best estimate so far, which is all that it can know of a wheel's angle.
+                known = (ages <= EXPIRED) | (now.belief is not None)
+                estimate = self._consult(new, self._woken(new, row), row, own, estimate, known, needed, ages)
+        now.is_alone, now.outside = self.is_standing_in and bool(ages.min() > EXPIRED), estimate.outside
+        return estimate
+
+    def _woken(self, lesson: Lesson, row: Floats) -> Belief:
+        rows = np.vstack([self.notebook.recent(), *(self._imagined or ()), row])
+        dts = lesson.elapsed(rows[:, 0])
+        kept = np.cumsum(dts[:0:-1])[::-1] < SETTLING * lesson.senses.spans[-1]
+        memory = lesson.senses.blank()
+        for dt, sensed in zip(dts[:-1][kept].tolist(), rows[:-1][kept, self._senses], strict=True):
+            memory = lesson.senses.advance(memory, dt, sensed)
+        return lesson.begin(memory)
+
+    def _consult(
+        self,
+        lesson: Lesson,
+        belief: Belief,
+        row: Floats,
+        own: Estimate,
+        told: Estimate,
+        known: Mask,
+        needed: Mask,
+        ages: Floats,
+    ) -> Estimate:
+        """Step the lesson with the `known` channels of `told` as its reference; join its opinion to `own`."""
+        o, sensed = self.layout.n_observations, row[self._senses]
+        stated = np.full(len(sensed), np.nan)
+        stated[:o] = row[len(row) - o :]
+        reference, noise = np.where(known, told.mean, np.nan), told.covariance.diagonal()
+        sensed, dt = np.where(np.abs(sensed) < LARGEST, sensed, np.nan), float(lesson.elapsed(row[0]))
+        with np.errstate(all="ignore"):
+            try:
+                self.now.belief, opinion = lesson.step(belief, dt, sensed, stated, reference, noise)
+                if not np.isfinite(opinion.covariance.sum() + opinion.mean.sum()):
+                    raise FloatingPointError
+            except (FloatingPointError, np.linalg.LinAlgError):
+                self.now.belief, self.now.failures = None, self.now.failures + 1
+                return own
+            if not needed.any():
+                return own
+            taught = widened(opinion, lesson.space.channels, own)
+            if own.status is Status.PREDICTING_ONLY and self.now.belief.memory.fresh[:o].any():
+                taught.status = Status.TRACKING
+            return blended(own, taught, needed, ages > EXPIRED, self.layout.angles)
+
+    def teach(self, rows: Floats) -> None:
+        """Write many rows at once, as a filter that is learning would."""
+        for row in rows:
+            self.notebook.write(row, learning=True)
+        self.now.references += int(measured_rows(rows, self.layout).sum())
+
+    def study(self) -> None:
+        """Make a lesson of all that has been written, without waiting for a need."""
+        self.now.taught = self.tutor.study_now(self.now.taught, self.notebook, self.now.references)
+        self.now.belief = None
+
+    @contextmanager
+    def imagining(self) -> Iterator[None]:
+        """For a forecast: the steps inside change nothing. A lesson made for one serves only later ones."""
+        real, self.now, self._imagined = self.now, copy.copy(self.now), []
+        if real.belief is None and real.taught.references < self._for_forecasts.references:
+            self.now.taught = self._for_forecasts
+        try:
+            yield
+        finally:
+            self._for_forecasts, self.now, self._imagined = self.now.taught, real, None
+
+    def checkpoint(self) -> Any:
+        return self.notebook.count, self.notebook.closed, self.notebook.pages, copy.copy(self.now)
+
+    def rollback(self, mark: Any) -> None:
+        self.notebook.count, self.notebook.closed, self.notebook.pages, now = mark
+        self.now = copy.copy(now)
+
+    def copy(self) -> "StandIn":
+        twin = StandIn(self.layout, self.least_noise_std)
+        twin.notebook.ring[:] = self.notebook.ring
+        twin.rollback(self.checkpoint())
+        return twin

@@ -1,0 +1,141 @@
+"""From taught rows to a lesson: fit the parts, rehearse them, keep the best, calibrate on their errors."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..estimate import Z_95
+from ..layout import Layout
+from .examples import Examples, examples_of, usual_step
+from .lesson import Lesson
+from .mixing import mix
+from .motions import MOTIONS, Motion
+from .readout import PROBED_ROWS, fit_readouts
+from .regression import FOLDS
+from .rehearsal import Rehearsal, picked
+from .senses import rows_of
+from .sight import Sight, fit_sight
+from .tracker import UNKNOWN, Tracker
+
+# Factors on the readout's variance. A tracker that the observations correct needs the readout only to find
+# its way; a driven one may lean on it much or little.
+SLACKS = {True: (4.0, 30.0, 300.0), False: (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)}
+WORTHWHILE = 0.9  # of the readout's squared error, that a driven tracker must stay below in some coordinate
+FREE = 0.1  # the same for a drifted coordinate that runs on its own, if the readout is to be ignored for it
+LEAST_NOVELTY, NOVEL_ROWS = 9.0, 0.01  # outside means thrice the usual deviation, and rare in the rehearsals
+
+
+class Entrant(NamedTuple):
+    """A rehearsed tracker: its squared errors (n,), and its reported means and variances."""
+
+    tracker: Tracker
+    errors: Floats
+    report: tuple[Floats, Floats]
+
+
+def study(rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | None = None) -> Lesson | None:
+    """None if the rows teach nothing: too few have a reference, or no sense ever changed.
+
+    `least_noise_std` is what the user has said of each observation's noise.
+    """
+    with np.errstate(all="ignore"):
+        examples = examples_of(rows, layout)
+        if examples is None or len(np.unique(examples.folds[examples.ticks & examples.known])) < FOLDS:
+            return None
+        lessons, sight = _readouts_alone(examples, usual_step(rows)), fit_sight(examples, least_noise_std)
+        families = [motions for kind in MOTIONS for motions in kind.candidates(examples)]
+        rehearsal = Rehearsal(examples, lessons)
+        to_beat = rehearsal.squared_errors(rehearsal.seen.mean, is_tracked=False)
+        simplest = next((motions for motions in families if not motions[0].is_observed), None)
+        if simplest and (free := 1.0 - examples.space.bounded).any():
+            trial = Rehearsal(examples, [replace(lesson, free=free) for lesson in lessons])
+            free = free * (_best(simplest, None, trial).errors < FREE * to_beat)
+            lessons = [replace(lesson, free=free) for lesson in lessons]
+            rehearsal = Rehearsal(examples, lessons)
+
+        entrants = [
+            _best(motions, sight if motions[0].is_observed else None, rehearsal) for motions in families
+        ]
+        observed = [entrant for entrant in entrants if entrant.tracker.motion.is_observed]
+        driven = [
+            e
+            for e in entrants
+            if not e.tracker.motion.is_observed and (e.errors < WORTHWHILE * to_beat).any()
+        ]
+        # The observed one always stays, since it alone goes on rightly when one sensor of several is lost.
+        kept = [min(group, key=lambda e: np.log(e.errors).sum()) for group in (observed, driven) if group]
+        lesson = replace(lessons[FOLDS], trackers=tuple(picked(entrant.tracker, [FOLDS]) for entrant in kept))
+        if sight is not None:
+            lesson.usual_noise[: examples.senses.n_observations] = sight.noise[FOLDS].diagonal()
+        return _calibrated(lesson, rehearsal, [entrant.report for entrant in kept])
+
+
+def _readouts_alone(examples: Examples, step: float) -> list[Lesson]:
+    """Lessons without trackers, which leave out each fold and then none."""
+    readouts, n = fit_readouts(examples), len(examples.space.kind)
+    usual = np.median(readouts[FOLDS](rows_of(examples.memory, examples.sample(PROBED_ROWS)))[2], 0)
+    whole = Lesson(
+        examples.period,
+        step,
+        examples.space,
+        examples.senses,
+        readouts[FOLDS],
+        trackers=(),
+        free=np.zeros(n),
+        usual_variance=usual,
+        usual_noise=np.zeros(len(examples.senses.gain)),
+        calibration=np.ones((1, 2 * n)),
+        inflation=np.ones(2 * n),
+        correlation=np.eye(n),
+        rehearsed=1.0,
+        most_novelty=LEAST_NOVELTY,
+    )
+    return [replace(whole, readout=readout) for readout in readouts]
+
+
+def _best(motions: list[Motion], sight: Sight | None, rehearsal: Rehearsal) -> Entrant:
+    free = np.tile(rehearsal.free, (FOLDS + 1, 1))
+    slacks = [np.where(free, UNKNOWN, slack) for slack in SLACKS[motions[0].is_observed]]
+    trackers = [Tracker(motion, sight, slack) for motion in motions for slack in slacks]
+    means, variances = rehearsal.run(trackers)
+    errors = rehearsal.squared_errors(means)
+    best = int(np.log(errors).sum(1).argmin())
+    return Entrant(trackers[best], errors[best], (means[best], variances[best]))
+
+
+def _calibrated(lesson: Lesson, rehearsal: Rehearsal, reports: list[tuple[Floats, Floats]]) -> Lesson:
+    """First each part's variance, by which they are mixed; then the mixture's, so that its interval holds."""
+    n, seen, scored = len(lesson.free), rehearsal.seen, rehearsal.scored
+    targets, folds = rehearsal.targets[scored], rehearsal.examples.folds[rehearsal.rows[scored]]
+
+    def opinions(calibration: Floats) -> tuple[Floats, Floats]:
+        means, variances = replace(lesson, calibration=calibration).opinions(seen, reports, rehearsal.waited)
+        return means[:, scored], variances[:, scored]
+
+    calibration = np.ones((1 + len(reports), 2 * n))
+    calibration[0] = UNKNOWN  # for now, so that no tracker's dissent counts
+    means, variances = opinions(calibration)
+    calibration *= _finite(((means - targets) ** 2 / variances).mean(1))
+    calibration[0, :n][lesson.free > 0] = 1.0
+    mean, variance, _ = mix(*opinions(calibration))
+    squares = (mean - targets) ** 2 / variance
+    needed = (
+        np.array([np.quantile(squares[folds == fold], 0.95, axis=0) for fold in np.unique(folds)]) / Z_95**2
+    )
+    # The field is one more fold, and the choices made here have flattered the others. So err by their spread.
+    inflation = _finite(needed.mean(0) + needed.std(0))
+    errors = np.nan_to_num((means[0] - targets)[:, :n] / np.sqrt(variances[0, :, :n]))
+    return replace(
+        lesson,
+        calibration=calibration,
+        inflation=np.maximum(inflation, 1.0),
+        correlation=errors.T @ errors / len(errors) + 1e-12 * np.eye(n),
+        rehearsed=max(rehearsal.length, 1.0),
+        most_novelty=max(float(np.quantile(seen.novelty, 1 - NOVEL_ROWS)), LEAST_NOVELTY),
+    )
+
+
+def _finite(factors: Floats) -> Floats:
+    return np.nan_to_num(factors, nan=UNKNOWN).clip(1 / UNKNOWN**2, UNKNOWN)
