@@ -1,17 +1,18 @@
 """All that has been learned from the teaching, and how it turns the senses into an estimate."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from .examples import is_tick
+from .grid import Grid
 from .mixing import dissent, mix, mixed_covariance
 from .readout import Readout
 from .senses import Memory, Senses, rows_of
 from .space import Space
-from .tracker import UNKNOWN, Evidence, Track, Tracker, correct
+from .tracker import UNKNOWN, Evidence, Tracker
 
 BEYOND_ERROR = 0.3  # of the distance beyond the taught range: the error that no leverage may foretell
 BEYOND_FLAG = 0.1  # of the taught range; new motion of the taught kind seldom passes its extremes by more
@@ -34,13 +35,14 @@ class Belief(NamedTuple):
     """What a lesson carries from one row to the next.
 
     Attributes:
+        tracks: Each tracker's `Track` or `Cloud`.
         waited: Time since the trackers' last step.
         blind: For each coordinate, time since the reference last gave it.
         mean: The last estimate of the coordinates and their rates.
     """
 
     memory: Memory
-    tracks: tuple[Track, ...]
+    tracks: tuple[Any, ...]
     waited: float
     blind: Floats
     mean: Floats
@@ -79,7 +81,7 @@ class Lesson:
     space: Space
     senses: Senses
     readout: Readout
-    trackers: tuple[Tracker, ...]
+    trackers: tuple[Tracker | Grid, ...]
     free: Floats
     usual_variance: Floats
     usual_noise: Floats
@@ -156,7 +158,7 @@ class Lesson:
         if (given := np.isfinite(reference[space.channel])).any():
             point, variance = space.encode(reference), noise[space.channel] / space.scale**2
             tracks = tuple(
-                self._told(*pair, stack, waited, point, variance)
+                _told(*pair, stack, waited, point, variance)
                 for pair in zip(self.trackers, tracks, strict=True)
             )
             blind = np.where(given, 0.0, blind)
@@ -182,14 +184,11 @@ class Lesson:
         opinion = Opinion(values, jacobian @ covariance @ jacobian.T, prior, *rates, bool(outside))
         return Belief(memory, tracks, waited, blind, mean), opinion
 
-    def _told(
-        self, tracker: Tracker, track: Track, stack: Memory, waited: float, point: Floats, variance: Floats
-    ) -> Track:
-        """Corrected by the reference, which gave `point` at `waited` after the tracker's step."""
-        n, given = len(point), np.isfinite(point)
-        mean = tracker.report(track, stack.values)[0]
-        error = np.where(given, point - mean[:, :n] - waited * mean[:, n:], 0.0)
-        noise = np.diag(np.where(given, variance, 1.0) + 1e-30)[None]
-        return Track(
-            *correct(track.mean, track.covariance, np.diag(given * 1.0)[None], error, noise), track.strain
-        )
+
+def _told(
+    tracker: Tracker | Grid, track: Any, stack: Memory, waited: float, point: Floats, variance: Floats
+) -> Any:
+    """Corrected by the reference, which gave `point` at `waited` after the tracker's step."""
+    given, (mean, rate) = np.isfinite(point), np.hsplit(tracker.report(track, stack.values)[0], 2)
+    error = np.where(given, point - mean - waited * rate, 0.0)
+    return tracker.told(track, error, np.where(given, variance + 1e-30, UNKNOWN**3)[None])

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from .grid import Cloud, Grid
 from .lesson import Belief, Lesson
 from .motions import MOTIONS
 from .notebook import Page
@@ -21,7 +22,7 @@ from .tutor import Taught
 
 NAME = "teaching"
 _KINDS = (
-    Basis, Belief, Lesson, Memory, Page, Readout, Regression, Senses, Sight, Situation, Space, Taught, Track,
+    Basis, Belief, Cloud, Grid, Lesson, Memory, Page, Readout, Regression, Senses, Sight, Situation, Space, Taught, Track,
     Tracker, *MOTIONS,
 )  # fmt: skip
 

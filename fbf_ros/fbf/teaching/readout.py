@@ -7,6 +7,7 @@ and less where the row is unlike those that it was taught.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -60,11 +61,20 @@ class Readout:
     regressions: tuple[Regression, ...]
     reliance: Floats
 
+    @cached_property
+    def _usual_variances(self) -> Floats:
+        return np.concatenate([each.variance for each in self.regressions])[:, None]
+
     def __call__(self, memory: Memory) -> tuple[Floats, Floats, Floats]:
         """The coordinates and their rates, the variances, and those if the memory were warm: (rows, 2 n)."""
         points = memory.values.reshape(len(memory.values), -1)
         parts = zip(*(each(points, memory.warmth) for each in self.regressions), strict=True)
         means, variances, cold = map(np.concatenate, parts)
+        # A regression's leverage knows nothing of what it cannot fit. That share of its error grows as the
+        # error of the best one does.
+        usual = self._usual_variances
+        growth, misfit = variances / usual, 1 - usual.min(0) / usual
+        variances *= np.maximum(np.take_along_axis(growth, usual.argmin(0)[None], 0) / growth, 1.0) ** misfit
         mean, variance, _ = mix(means, variances + cold)
         return mean, variance, mix(means, variances)[1] if (cold > 0.01 * variances).any() else variance
 

@@ -15,7 +15,7 @@ from .examples import Examples
 from .lesson import Lesson, Sighting
 from .regression import FOLDS
 from .senses import rows_of
-from .tracker import Evidence, Tracker
+from .tracker import Evidence
 
 T = TypeVar("T")
 LONGEST, STRETCHES_PER_FOLD = 1000, 2  # in trackers' steps; they bound the work
@@ -64,7 +64,7 @@ class Rehearsal:
             self.seen.variance[table],
         )
 
-    def run(self, candidates: Sequence[Tracker]) -> tuple[Floats, Floats]:
+    def run(self, candidates: Sequence[Any]) -> tuple[Floats, Floats]:
         """Each one's reported means and variances, of shape (candidates, rows, 2 n).
 
         A candidate is a batch that leaves out each fold. It starts as in the field, from the readout; only a

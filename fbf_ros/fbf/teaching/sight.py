@@ -40,6 +40,18 @@ class Sight:
         slope = linear + (offsets * (kernels[:, :, None] / self.width)).swapaxes(1, 2) @ bent
         return value, slope.swapaxes(1, 2)
 
+    def values(self, points: Floats) -> Floats:
+        """The observations (B, m, o) at many points (B, m, n) for each."""
+        ones = np.ones(points.shape[2])
+        members = zip(self.centres, self.width.ravel(), self.weights, points, strict=True)
+        return np.array([Basis(ones, ones, c).widened(width)(own) @ w for c, width, w, own in members])
+
+    def used(self, fresh: Mask, stale: Floats) -> tuple[Mask, Floats]:
+        """Which observations are `fresh` (B, o), and their noise. The others get a unit variance."""
+        o = self.noise.shape[1]
+        fresh, noise = fresh[:, :o], self.noise + stale[:, :o, None] * np.eye(o)
+        return fresh, np.where(fresh[:, :, None] & fresh[:, None, :], noise, np.eye(o))
+
 
 def fit_sight(examples: Examples, least_noise_std: tuple[float, ...] | None) -> Sight | None:
     """A batch that leaves out each fold, then none. None without observations."""
@@ -63,7 +75,7 @@ def fit_sight(examples: Examples, least_noise_std: tuple[float, ...] | None) -> 
             crossed = cross_validate(basis(points[rows]), seen, examples.folds[rows], basis.whitener())
             weights[:, :, columns], errors = crossed.best()
             sums = errors[: len(errors) // LASTING * LASTING].reshape(-1, LASTING, len(columns)).sum(1)
-            noise[np.ix_(columns, columns)] = sums.T @ sums / sums.size * len(columns)
+            noise[np.ix_(columns, columns)] = sums.T @ sums / (len(sums) * LASTING)
         batch = np.ones((FOLDS + 1, 1, 1))
         # Two copies of a sensor must not make it singular.
         noise += np.diag(np.maximum(1e-3 * noise.diagonal() + 1e-12, least - noise.diagonal()))

@@ -1,7 +1,8 @@
 """From taught rows to a lesson: fit the parts, rehearse them, keep the best, calibrate on their errors."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from ..arrays import Floats
 from ..estimate import Z_95
 from ..layout import Layout
 from .examples import Examples, examples_of, usual_step
+from .grid import Grid
 from .lesson import Lesson
 from .mixing import mix
 from .motions import MOTIONS, Motion
@@ -19,9 +21,7 @@ from .senses import rows_of
 from .sight import Sight, fit_sight
 from .tracker import UNKNOWN, Tracker
 
-# Factors on the readout's variance. A tracker that the observations correct needs the readout only to find
-# its way; a driven one may lean on it much or little.
-SLACKS = {True: (4.0, 30.0, 300.0), False: (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0)}
+SLACKS, FIRST_SLACK = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0), 16.0  # see `Tracker.slack`
 WORTHWHILE = 0.9  # of the readout's squared error, that a driven tracker must stay below in some coordinate
 FREE = 0.1  # the same for a drifted coordinate that runs on its own, if the readout is to be ignored for it
 LEAST_NOVELTY, NOVEL_ROWS = 9.0, 0.01  # outside means thrice the usual deviation, and rare in the rehearsals
@@ -30,7 +30,7 @@ LEAST_NOVELTY, NOVEL_ROWS = 9.0, 0.01  # outside means thrice the usual deviatio
 class Entrant(NamedTuple):
     """A rehearsed tracker: its squared errors (n,), and its reported means and variances."""
 
-    tracker: Tracker
+    tracker: Any
     errors: Floats
     report: tuple[Floats, Floats]
 
@@ -46,26 +46,22 @@ def study(rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | Non
             return None
         lessons, sight = _readouts_alone(examples, usual_step(rows)), fit_sight(examples, least_noise_std)
         families = [motions for kind in MOTIONS for motions in kind.candidates(examples)]
+        driven = [motions[0] for motions in families if not motions[0].is_observed]
         rehearsal = Rehearsal(examples, lessons)
         to_beat = rehearsal.squared_errors(rehearsal.seen.mean, is_tracked=False)
-        simplest = next((motions for motions in families if not motions[0].is_observed), None)
-        if simplest and (free := 1.0 - examples.space.bounded).any():
+        if driven and (free := 1.0 - examples.space.bounded).any():
             trial = Rehearsal(examples, [replace(lesson, free=free) for lesson in lessons])
-            free = free * (_best(simplest, None, trial).errors < FREE * to_beat)
+            free = free * (_best(_with_slacks(driven[0], None, trial), trial).errors < FREE * to_beat)
             lessons = [replace(lesson, free=free) for lesson in lessons]
             rehearsal = Rehearsal(examples, lessons)
 
-        entrants = [
-            _best(motions, sight if motions[0].is_observed else None, rehearsal) for motions in families
-        ]
-        observed = [entrant for entrant in entrants if entrant.tracker.motion.is_observed]
-        driven = [
-            e
-            for e in entrants
-            if not e.tracker.motion.is_observed and (e.errors < WORTHWHILE * to_beat).any()
-        ]
         # The observed one always stays, since it alone goes on rightly when one sensor of several is lost.
-        kept = [min(group, key=lambda e: np.log(e.errors).sum()) for group in (observed, driven) if group]
+        kept = [_best_observed([motions for motions in families if motions[0].is_observed], sight, rehearsal)]
+        if driven:
+            entrant = min(
+                (_best(_with_slacks(motion, None, rehearsal), rehearsal) for motion in driven), key=_merit
+            )
+            kept += [entrant] * bool((entrant.errors < WORTHWHILE * to_beat).any())
         lesson = replace(lessons[FOLDS], trackers=tuple(picked(entrant.tracker, [FOLDS]) for entrant in kept))
         if sight is not None:
             lesson.usual_noise[: examples.senses.n_observations] = sight.noise[FOLDS].diagonal()
@@ -95,14 +91,40 @@ def _readouts_alone(examples: Examples, step: float) -> list[Lesson]:
     return [replace(whole, readout=readout) for readout in readouts]
 
 
-def _best(motions: list[Motion], sight: Sight | None, rehearsal: Rehearsal) -> Entrant:
+def _best_observed(families: list[list[Motion]], sight: Sight | None, rehearsal: Rehearsal) -> Entrant:
+    """First the motion, then its slack. With nothing to see, it has only the readout to go by."""
+    first = (FIRST_SLACK if sight else SLACKS[1],)
+    races = [
+        [t for motion in motions for t in _with_slacks(motion, sight, rehearsal, first)]
+        for motions in families
+    ]
+    best = min((_best(trackers, rehearsal) for trackers in races), key=_merit)
+    if sight is None:
+        return best
+    best = _best(_with_slacks(best.tracker.motion, sight, rehearsal), rehearsal)
+    grids = [] if rehearsal.free.any() else Grid.candidates(rehearsal.examples, sight, best.errors**0.5)
+    if not grids:
+        return best
+    # A grid is the exact filter of a rough motion. A tracker of that beats it only by luck with the branches.
+    exact = _best(grids, rehearsal)
+    return exact if best.tracker.motion.order == 1 else min(best, exact, key=_merit)
+
+
+def _with_slacks(
+    motion: Motion, sight: Sight | None, rehearsal: Rehearsal, slacks: tuple[float, ...] = SLACKS
+) -> list[Tracker]:
     free = np.tile(rehearsal.free, (FOLDS + 1, 1))
-    slacks = [np.where(free, UNKNOWN, slack) for slack in SLACKS[motions[0].is_observed]]
-    trackers = [Tracker(motion, sight, slack) for motion in motions for slack in slacks]
+    return [Tracker(motion, sight, np.where(free, UNKNOWN, slack)) for slack in slacks]
+
+
+def _best(trackers: Sequence[Any], rehearsal: Rehearsal) -> Entrant:
     means, variances = rehearsal.run(trackers)
-    errors = rehearsal.squared_errors(means)
-    best = int(np.log(errors).sum(1).argmin())
-    return Entrant(trackers[best], errors[best], (means[best], variances[best]))
+    reports = zip(means, variances, strict=True)
+    return min(map(Entrant, trackers, rehearsal.squared_errors(means), reports), key=_merit)
+
+
+def _merit(entrant: Entrant) -> float:
+    return float(np.log(entrant.errors).sum())
 
 
 def _calibrated(lesson: Lesson, rehearsal: Rehearsal, reports: list[tuple[Floats, Floats]]) -> Lesson:

@@ -102,12 +102,16 @@ class Tracker:
         jacobian[:, :n], noise[:, :n, :n] = np.eye(n), slack[:, :, None] * np.eye(n)
         if self.sight is not None:
             expected, slope = self.sight(mean[:, :n])
-            fresh = evidence.fresh[:, :o]
+            fresh, noise[:, n:, n:] = self.sight.used(evidence.fresh, evidence.stale)
             jacobian[:, n:] = slope * fresh[:, :, None]
-            stated = self.sight.noise + evidence.stale[:, :o, None] * np.eye(o)
-            noise[:, n:, n:] = np.where(fresh[:, :, None] & fresh[:, None, :], stated, np.eye(o))
             distance = np.hstack([distance, (evidence.values[:, 0, :o] - expected) * fresh])
         return correct(mean, covariance, jacobian, distance, noise)
+
+    def told(self, track: Track, error: Floats, variance: Floats) -> Track:
+        """Corrected by a reference that differs from its coordinates by `error`. Both have shape (B, n)."""
+        identity = np.eye(error.shape[1])
+        corrected = correct(track.mean, track.covariance, identity[None], error, variance[:, None] * identity)
+        return Track(*corrected, track.strain)
 
     def report(self, track: Track, values: Floats) -> tuple[Floats, Floats]:
         """The coordinates and their rates, and the variances. Each has shape (B, 2 n)."""
