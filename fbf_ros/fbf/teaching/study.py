@@ -24,6 +24,9 @@ from .tracker import UNKNOWN, Tracker
 SLACKS, FIRST_SLACK = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0), 16.0  # see `Tracker.slack`
 WORTHWHILE = 0.9  # of the readout's squared error, that a driven tracker must stay below in some coordinate
 FREE = 0.1  # the same for a drifted coordinate that runs on its own, if the readout is to be ignored for it
+# A grid is the exact filter of a rough motion. Luck with the branches lets a tracker of that motion have a
+# squared error that is smaller by up to this factor.
+LUCK = 3.0
 LEAST_NOVELTY, NOVEL_ROWS = 9.0, 0.01  # outside means thrice the usual deviation, and rare in the rehearsals
 
 
@@ -105,9 +108,9 @@ def _best_observed(families: list[list[Motion]], sight: Sight | None, rehearsal:
     grids = [] if rehearsal.free.any() else Grid.candidates(rehearsal.examples, sight, best.errors**0.5)
     if not grids:
         return best
-    # A grid is the exact filter of a rough motion. A tracker of that beats it only by luck with the branches.
     exact = _best(grids, rehearsal)
-    return exact if best.tracker.motion.order == 1 else min(best, exact, key=_merit)
+    luck = LUCK if best.tracker.motion.order == 1 else 1.0
+    return exact if (exact.errors / luck / best.errors).prod() < 1 else best
 
 
 def _with_slacks(
