@@ -53,7 +53,7 @@ def run(arguments: argparse.Namespace) -> None:
     elif layout.observations or arguments.plot:
         warn(
             "there is no report on estimating without the reference: too few rows have it beside the other "
-            f"sensors, those never change, or there are over {MOST_STATES} states or {MOST_SENSES} others"
+            f"sensors, or there are over {MOST_STATES} states or {MOST_SENSES} others"
         )
     print(f"\nSaved {arguments.output}")
     if report.teaching is not None and arguments.plot:

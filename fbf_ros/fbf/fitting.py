@@ -37,7 +37,7 @@ class FitReport:
         held_back: Rows in the tail.
         horizon: Length in steps of the forecasts, whose error is taken over all of their steps.
         teaching: How well the observations and inputs alone tell the state. None if there are none, or if
-            they never change.
+            too few rows have them beside a reference.
     """
 
     held_back: int

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ..arrays import Floats, Integers, Mask
 from ..layout import Layout
@@ -108,7 +107,7 @@ def examples_of(rows: Floats, layout: Layout) -> Examples | None:
     # A recording begins at rest as a rule, but a later run may begin in mid-motion, with wrong averages.
     is_warm = (runs == runs[0]) | (memory.warmth > senses.spans[-1])
     known &= is_warm | ((known & is_warm).sum() < known.sum() / 2)
-    if known.sum() < LEAST_EXAMPLES or not senses.gain.any():
+    if known.sum() < LEAST_EXAMPLES:
         return None
     folds = ((np.cumsum(known) - 1).clip(0) * FOLDS) // known.sum()
     return Examples(
@@ -127,6 +126,8 @@ def _interpolate(
     series: dict[int, tuple[Floats, Floats]], space: Space, times: Floats, n_states: int
 ) -> tuple[Floats, Mask]:
     """The coordinates and their rates at `times`, and where every channel's reference is near enough."""
+    from scipy.interpolate import CubicSpline  # here, since loading it takes longer than a short log
+
     around, known = np.zeros((3, len(times), n_states)), np.ones(len(times), dtype=bool)
     for channel, (stamps, values) in series.items():
         interval = usual_interval(stamps, 1.0)

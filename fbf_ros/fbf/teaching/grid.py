@@ -5,11 +5,10 @@ and is sometimes wrong. This one weighs both. It serves one or two coordinates, 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.fft import dctn, idctn
 
 from ..arrays import Floats
 from .examples import Examples
@@ -67,13 +66,9 @@ class Grid:
         return self._weighed(np.ones(1), self._misfit(mean[:, :n], variance[:, :n]))
 
     def step(self, track: Cloud, evidence: Evidence, space: Space) -> Cloud:
-        (batch, n), (_, _, expected, fading) = self.low.shape, self._cells
-        # Cosines are the modes of a diffusion between walls.
-        shape, axes = (batch, *[CELLS[n]] * n), range(1, n + 1)
-        modes = dctn(track.weights.reshape(shape), axes=axes) * np.exp(
-            -fading * evidence.dt[:, None]
-        ).reshape(shape)
-        weights = idctn(modes, axes=axes).reshape(batch, -1)
+        n, (_, _, expected, fading) = self.low.shape[1], self._cells
+        modes = _transformed(track.weights, _cosines(CELLS[n]), n) * np.exp(-fading * evidence.dt[:, None])
+        weights = _transformed(modes, _cosines(CELLS[n]).T, n)
         fresh, noise = self.sight.used(evidence.fresh, evidence.stale)
         errors = (evidence.values[:, :1, : fresh.shape[1]] - expected) * fresh[:, None]
         return self._weighed(weights, np.einsum("bco,bco->bc", errors @ np.linalg.inv(noise), errors))
@@ -98,3 +93,18 @@ class Grid:
         offsets = centres - mean[:, None]
         covariance = offsets.swapaxes(1, 2) @ (weights[:, :, None] * offsets)
         return Cloud(mean, covariance + (width**2 / 12)[:, None] * np.eye(len(mean.T)), weights)
+
+
+@cache
+def _cosines(cells: int) -> Floats:
+    """The modes of a diffusion between walls, as orthonormal columns."""
+    modes = np.cos(np.pi / cells * np.outer(np.arange(cells) + 0.5, np.arange(cells)))
+    return modes / np.linalg.norm(modes, axis=0)
+
+
+def _transformed(values: Floats, matrix: Floats, n: int) -> Floats:
+    """`matrix` applied along each of the n axes of a flattened grid."""
+    values = values.reshape(len(values), *[len(matrix)] * n)
+    for _ in range(n):
+        values = (values @ matrix).swapaxes(1, -1)
+    return values.reshape(len(values), -1)

@@ -15,6 +15,7 @@ from .space import Space
 from .tracker import UNKNOWN, Evidence, Tracker
 
 BEYOND_ERROR = 0.3  # of the distance beyond the taught range: the error that no leverage may foretell
+MOST_CAUTION = 9.0  # the factor on the variance of a row that is far more novel than any rehearsed one
 BEYOND_FLAG = 0.1  # of the taught range; new motion of the taught kind seldom passes its extremes by more
 
 
@@ -24,11 +25,14 @@ class Sighting(NamedTuple):
     Attributes:
         mean, variance: Shape (rows, 2 n): the coordinates, then their rates.
         novelty: Shape (rows,): that variance over its usual size, as far as unfamiliar senses raise it.
+        ambiguity: Shape (rows, 2 n): variance that the senses which are left cannot resolve. A tracker would
+            not notice it, since it holds only one of the poses that they allow.
     """
 
     mean: Floats
     variance: Floats
     novelty: Floats
+    ambiguity: Floats
 
 
 class Belief(NamedTuple):
@@ -103,7 +107,9 @@ class Lesson:
             mean[:, :n] -= mean[:, n:] * space.pace * np.expm1(-silence / space.pace)
         variance[:, :n] += (BEYOND_ERROR * space.distance(mean[:, :n])) ** 2
         mean[:, :n] = np.where(told[:n], mean[:, :n].clip(*space.limits), -space.offset / space.scale)
-        return Sighting(mean, np.where(told, variance, UNKNOWN), novelty)
+        return Sighting(
+            mean, np.where(told, variance, UNKNOWN), novelty, told * (stale / 2 @ self.readout.ambiguity)
+        )
 
     def opinions(
         self, seen: Sighting, reports: list[tuple[Floats, Floats]], waited: Floats
@@ -112,6 +118,7 @@ class Lesson:
         n, means, variances = len(self.free), [seen.mean], [seen.variance * self.calibration[0]]
         for (mean, variance), factor in zip(reports, self.calibration[1:], strict=True):
             mean, variance = mean.copy(), variance * factor * np.maximum(seen.novelty, 1.0)[:, None]
+            variance += seen.ambiguity
             mean[:, :n] += waited * mean[:, n:]
             variance[:, :n] += (
                 waited**2 * variance[:, n:] + (BEYOND_ERROR * self.space.distance(mean[:, :n])) ** 2
@@ -167,6 +174,7 @@ class Lesson:
         means, variances = self.opinions(seen, reports, np.full((1, 1), waited))
         mean, variance, weights = mix(means[:, 0], variances[:, 0])
         mean[:n], variance = mean[:n].clip(*space.limits), variance * self.inflation
+        variance *= min(max(seen.novelty[0] / self.most_novelty, 1.0), MOST_CAUTION)
         ceiling = np.where(space.bounded > 0, np.maximum(space.high - space.low, 1.0) ** 2 / 2, UNKNOWN)
         variance[:n] = np.minimum(variance[:n] * (1 + self.free * blind / self.rehearsed), ceiling)
         shapes = np.array([self.correlation, *(track.covariance[0, :n, :n] for track in tracks)])

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..arrays import Floats
 from ..layout import Layout
@@ -84,7 +83,8 @@ def _thinned(pages: tuple[Page, ...], layout: Layout) -> tuple[Page, ...]:
         return pages
     points = np.vstack([_landmarks(page, layout) for page in pages])
     points /= np.maximum(points.std(0), 1e-100)
-    distances = cdist(points, points).reshape(len(pages), LANDMARKS, len(pages), LANDMARKS).min(3)
+    distances = np.linalg.norm(points[:, None] - points, axis=2)
+    distances = distances.reshape(len(pages), LANDMARKS, len(pages), LANDMARKS).min(3)
     distances[np.arange(len(pages)), :, np.arange(len(pages))] = np.inf
     dropped = int(distances.min(2).mean(1)[:-1].argmin())
     return pages[:dropped] + pages[dropped + 1 :]

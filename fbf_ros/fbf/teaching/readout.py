@@ -17,7 +17,7 @@ from .mixing import SHARPNESS, mix
 from .regression import FOLDS, REWEIGHTINGS, Basis, Crossed, Solution, cross_validate
 from .senses import Memory, rows_of
 
-MOST_ROWS, PROBED_ROWS = 6000, 500
+MOST_ROWS, PROBED_ROWS, AMBIGUITY_ROWS = 6000, 500, 400
 LINEAR_DEPTHS, SPARSE_DEPTHS, KERNEL_DEPTHS = (1, 2, 3, 5, 7, 9), (3, 7), (1, 3, 5, 7)  # rows of the memory
 WIDTHS = (1.0, 2.5, 6.0)  # of the kernels, in spreads of the senses
 MOST_LINEAR, MOST_SPARSE = 600, 8  # features, and coordinates that get a sparse regression; for time's sake
@@ -56,10 +56,16 @@ class Regression:
 
 @dataclass(frozen=True)
 class Readout:
-    """`reliance`, shape (d, c), is the error's variance for each unit of error variance in each sense."""
+    """For d senses and c = 2 n targets.
+
+    Attributes:
+        reliance: Shape (d, c): the error's variance for each unit of error variance in each sense.
+        ambiguity: Shape (d, c): the variance that even a regression made without each sense has more.
+    """
 
     regressions: tuple[Regression, ...]
     reliance: Floats
+    ambiguity: Floats
 
     @cached_property
     def _usual_variances(self) -> Floats:
@@ -94,8 +100,9 @@ def fit_readouts(examples: Examples) -> list[Readout]:
         versions.append(_versions(bases[index], ridges, spans[index], memory, targets, folds))
     nothing = np.zeros((memory.values.shape[2], targets.shape[1]))
     probe = rows_of(examples.memory, examples.sample(PROBED_ROWS))
-    reliance = _reliance(Readout(tuple(each[FOLDS] for each in versions), nothing), probe)
-    return [Readout(regressions, reliance) for regressions in zip(*versions, strict=True)]
+    reliance = _reliance(Readout(tuple(each[FOLDS] for each in versions), nothing, nothing), probe)
+    ambiguity = _ambiguity(memory, targets, folds, examples.senses.n_observations)
+    return [Readout(regressions, reliance, ambiguity) for regressions in zip(*versions, strict=True)]
 
 
 def _bases(values: Floats, positions: Floats, folds: Integers) -> Iterator[Basis]:
@@ -193,3 +200,15 @@ def _reliance(readout: Readout, probe: Memory) -> Floats:
         values[:, :, sense] = np.random.default_rng(0).permutation(values[:, :, sense])
         changes.append(((readout(probe._replace(values=values))[0] - right) ** 2).mean(0) / 2)
     return np.array(changes)
+
+
+def _ambiguity(memory: Memory, targets: Floats, folds: Integers, n_observations: int) -> Floats:
+    """Only observations can fall silent. A command stands until the next."""
+    every = np.s_[:: 1 + len(targets) // AMBIGUITY_ROWS]
+    points, d = memory.values[every, 0], memory.values.shape[2]
+    variances = []
+    for kept in (np.ones(d), *(1 - np.eye(d)[:n_observations])):
+        basis = Basis.covering(points, kept / d**0.5, kept / d**0.5).widened(WIDTHS[1])
+        errors = cross_validate(basis(points), targets[every], folds[every], basis.whitener()).best()[1]
+        variances.append((errors**2).mean(0))
+    return np.pad(np.maximum(np.array(variances) - variances[0], 0.0)[1:], ((0, d - n_observations), (0, 0)))

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats, Integers, Mask
 from .signals import beyond, drifts, pace_of
 
 LINE, COSINE, SINE, ARC = range(4)  # an arc is an angle that stayed on one side of the circle
@@ -58,6 +58,10 @@ class Space:
     def channels(self) -> Integers:
         """The state channels that have coordinates."""
         return self.channel[self.kind != SINE]
+
+    @property
+    def is_round(self) -> Mask:
+        return np.isin(self.kind, (COSINE, SINE))
 
     @cached_property
     def limits(self) -> tuple[Floats, Floats]:

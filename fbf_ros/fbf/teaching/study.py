@@ -39,7 +39,7 @@ class Entrant(NamedTuple):
 
 
 def study(rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | None = None) -> Lesson | None:
-    """None if the rows teach nothing: too few have a reference, or no sense ever changed.
+    """None if the rows teach nothing: too few have a reference beside the senses.
 
     `least_noise_std` is what the user has said of each observation's noise.
     """
@@ -155,7 +155,8 @@ def _calibrated(lesson: Lesson, rehearsal: Rehearsal, reports: list[tuple[Floats
     return replace(
         lesson,
         calibration=calibration,
-        inflation=np.maximum(inflation, 1.0),
+        # The error of a cosine and a sine lies all along their circle, so the angle has the variance of both.
+        inflation=np.maximum(inflation, 1.0) * np.tile(1.0 + lesson.space.is_round, 2),
         correlation=errors.T @ errors / len(errors) + 1e-12 * np.eye(n),
         rehearsed=max(rehearsal.length, 1.0),
         most_novelty=max(float(np.quantile(seen.novelty, 1 - NOVEL_ROWS)), LEAST_NOVELTY),
