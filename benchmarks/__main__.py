@@ -9,6 +9,7 @@ from fbf_ros.fbf.errors import FbfError
 BENCHMARKS = {
     "paper": "the paper's three experiments, with every rival",
     "real": "real recordings, against filters tuned with the truth",
+    "teach": "estimates from other sensors alone, after teaching with a reference",
     "speed": "time and memory per step",
     "live": "the running node's latency, against a bare relay",
     "soak": "a very long run with faults mixed in",

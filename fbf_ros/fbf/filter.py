@@ -22,12 +22,10 @@ from .model import NO_HISTORY
 from .model_file import FilePath, read_model, reading, write_model
 from .persistence import ALGORITHM, describe, restore
 from .settings import Settings
-from .teaching.stand_in import Situation, StandIn
+from .teaching.stand_in import BRIEF, Situation, StandIn
 from .tuning.background import Background
 from .tuning.history import ROLLBACK_ROOM
 from .tuning.supervisor import Supervisor
-
-LONG_FORECAST = 32  # steps; a shorter one is not worth waking a lesson for
 
 
 class FunctionalBayesianFilter:
@@ -173,7 +171,7 @@ class FunctionalBayesianFilter:
         if not hasattr(planned, "__len__") or len(planned) != steps:
             raise DataError(f"inputs must have one row for each of the {steps} steps")
         model, stand_in, estimates = self._supervisor.model, self._stand_in, []
-        if stand_in and not stand_in.is_standing_in and steps < LONG_FORECAST:
+        if stand_in and not stand_in.is_standing_in and steps <= BRIEF:  # waking a lesson takes longer
             stand_in = None
         snapshot = model.snapshot()
         try:

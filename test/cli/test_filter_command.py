@@ -18,7 +18,7 @@ def rmse(values, truth):
 def test_it_filters_with_nothing_but_names_and_no_row_depends_on_a_later_one(fbf, read, swing):
     assert fbf("filter log.csv --state q --input u -o out.csv").err == ""
     out = read("out.csv")
-    assert list(out) == ["t", "q", "q_std", "q_rate", "q_rate_std", "status"]
+    assert list(out) == ["t", "q", "q_std", "q_rate", "q_rate_std", "status", "outside"]
     assert (out["t"] == swing["t"]).all()
     assert rmse(out["q"], swing["q"]) < 0.7 * rmse(swing["measured"], swing["q"])
     assert out["q_std"][319] > out["q_std"][299] and set(out["status"][300:320]) == {2}
@@ -85,7 +85,8 @@ def test_smoothing_uses_the_later_rows(fbf, read, swing):
 def test_channels_are_chosen_by_name(fbf, read, header, options, names):
     Path("log.csv").write_text(f"{header}\n0,1,2\n1,2,3\n")
     fbf(f"{QUICK} -o out.csv {options}")
-    assert [name for name in list(read("out.csv"))[1:-1:2] if not name.endswith("_rate")] == names
+    columns = [name for name in read("out.csv") if name != "outside"]
+    assert [name for name in columns[1:-1:2] if not name.endswith("_rate")] == names
 
 
 def test_time_that_goes_back_keeps_one_row_for_each_sample(fbf, read):

@@ -18,7 +18,7 @@ def test_a_fitted_model_is_good_from_the_first_rows(fbf, read, swing):
 
 
 def test_rows_beyond_those_in_view_are_learned_too(fbf, monkeypatch):
-    monkeypatch.setattr("fbf_ros.cli.fit_command.MAX_ROWS", 200)
+    monkeypatch.setattr("fbf_ros.cli.fit_command.ROWS_IN_MEMORY", 200)
     fbf("fit log.csv --state q --terms none -o swing.fbf")
     assert load_filter("swing.fbf").health.steps >= 400
 

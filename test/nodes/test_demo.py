@@ -75,6 +75,8 @@ def test_a_reaching_arm_is_scored_after_its_teach_in(
     assert "never repeats" in robot.log() and "Over the last 1200:" in robot.log()
     errors, held = printed_scores(robot.log())
     assert len(errors) == len(held) == joints
+    # How much of the teach-in the newest lesson has seen depends on the machine. The joints move by a radian.
+    assert errors.max() < 0.15 and held.mean() >= 85
     assert imread(tmp_path / "output" / f"{system}.png").std() > 0.05
 
 

@@ -145,7 +145,7 @@ class Lesson:
             reference, noise: Each state channel's measurement and its variance.
         """
         n, space, senses = len(self.free), self.space, self.senses
-        excess = np.fmax(stated * senses.gain**2 - self.usual_noise, 0.0)
+        excess = np.fmax(stated * senses.gain**2 - self.usual_noise, 0.0).clip(max=1.0)
         memory = senses.advance(belief.memory, dt, np.where(excess < 1.0, sensed, np.nan))
         stack = rows_of(memory, None)
         stale = np.minimum(senses.staleness(stack) + excess * memory.fresh, 2.0)

@@ -51,7 +51,7 @@ class Notebook:
         return self.ring[np.arange(max(self.count - count, 0), self.count) % len(self.ring)]
 
     def restore(self, count: int, closed: int, pages: tuple[Page, ...], recent: Floats) -> None:
-        if len(recent) != min(count, PAGE_ROWS) or not 0 <= count - closed < PAGE_ROWS:
+        if len(recent) != min(count, PAGE_ROWS) or not 0 <= closed <= count < closed + PAGE_ROWS:
             raise ValueError(f"its notebook has {len(recent)} recent rows after {count} steps")
         if any(page.rows.shape[1:] != (self.layout.width,) or not len(page.rows) for page in pages):
             raise ValueError(f"its taught rows should have {self.layout.width} columns")

@@ -22,8 +22,8 @@ from .tutor import Taught
 
 NAME = "teaching"
 _KINDS = (
-    Basis, Belief, Cloud, Grid, Lesson, Memory, Page, Readout, Regression, Senses, Sight, Situation, Space, Taught, Track,
-    Tracker, *MOTIONS,
+    Basis, Belief, Cloud, Grid, Lesson, Memory, Page, Readout, Regression, Senses, Sight,
+    Situation, Space, Taught, Track, Tracker, *MOTIONS,
 )  # fmt: skip
 
 
@@ -37,6 +37,9 @@ def restore_stand_in(stand_in: StandIn, header: Mapping[str, Any], arrays: Mappi
     pages, recent = _unpack(header["pages"], arrays), arrays[f"{NAME}.recent"]
     stand_in.notebook.restore(int(header["count"]), int(header["closed"]), pages, recent)
     stand_in.now = _unpack(header["now"], arrays)
+    now = stand_in.now
+    if min(now.references, now.needed_rows, now.idle_rows, now.failures, *now.taught[1:]) < 0:
+        raise ValueError("its counts of taught rows are negative")
     if any(np.isnan(array).any() for name, array in arrays.items() if name.startswith(f"{NAME}.now")):
         raise ValueError("its lesson holds values that are not numbers")
     if (lesson := stand_in.now.taught.lesson) is not None:

@@ -22,6 +22,13 @@ def pace_of(times: Floats, values: Floats) -> float:
     return step * float(np.interp(wanted, np.maximum.accumulate(changes), [0, *lags]))
 
 
+def is_rough(values: Floats, pace: float) -> bool:
+    """Whether it moves like a random walk, whose squared change grows with the time and not with its square."""
+    lag = max(round(pace / 3), 1)
+    near, far = (np.mean((values[k:] - values[:-k]) ** 2) for k in (lag, 3 * lag))
+    return bool(far < 3**1.5 * near)
+
+
 def drifts(values: Floats) -> bool:
     """Whether the signal kept finding new ground, so that the range that it has shown is no limit."""
     quarters = np.mean([np.ptp(part) for part in np.array_split(values, 4)])

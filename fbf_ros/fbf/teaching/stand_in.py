@@ -23,9 +23,9 @@ from .tutor import PATIENCE, Taught, Tutor
 
 MOST_STATES, MOST_SENSES = 12, 32  # beyond them a study would take minutes
 OVERDUE = 2.5  # usual intervals of a channel's reference, after which observations take over
-# With commands alone the filter's own dynamics are good for a while: until its deviation is this share of the
-# signal's spread, or for so many intervals. Its deviation is calibrated for twice as many, and no more.
-DOUBTFUL, LONG, EXPIRED = 0.1, 128, 256
+BRIEF, LONG = 32, 128  # without observations the filter's own dynamics last for between so many intervals
+DOUBTFUL = 0.1  # of a signal's spread: from this deviation on, a lesson is called as soon as it may be
+EXPIRED = 256  # intervals for which the filter's own deviation is calibrated
 LINGER = 64  # rows for which a lesson is kept running after it was last needed
 REVIEW = 256  # rows between looks at whether an executor should study ahead of the need
 SETTLING = 4.0  # longest spans of the senses' averages that are replayed when a lesson wakes
@@ -92,8 +92,11 @@ class StandIn:
     def _step(self, row: Floats, own: Estimate, model: Model, learning: bool) -> Estimate:
         now, leads = self.now, model.scales.lead_signals
         ages = model.ages() / [lead.interval for lead in leads]
-        is_doubtful = (ages > 0) & (own.std > [DOUBTFUL * lead.scale for lead in leads])
-        needed = is_doubtful | (ages > (OVERDUE if self.layout.n_observations else LONG))
+        observations = row[self.layout.observation_columns]
+        is_observed = np.isfinite(observations).any() or (len(observations) and now.belief is not None)
+        soonest, latest = (0.0, OVERDUE) if is_observed else (BRIEF, LONG)
+        is_doubtful = own.std > [DOUBTFUL * lead.scale for lead in leads]
+        needed = ages > np.where(is_doubtful, soonest, latest)
         now.references += bool(
             learning and ages.max() <= OVERDUE and (np.abs(row[self._sensors]) < LARGEST).any()
         )

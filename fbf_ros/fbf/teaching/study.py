@@ -19,6 +19,7 @@ from .regression import FOLDS
 from .rehearsal import Rehearsal, picked
 from .senses import rows_of
 from .sight import Sight, fit_sight
+from .signals import is_rough
 from .tracker import UNKNOWN, Tracker
 
 SLACKS, FIRST_SLACK = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0), 16.0  # see `Tracker.slack`
@@ -109,7 +110,12 @@ def _best_observed(families: list[list[Motion]], sight: Sight | None, rehearsal:
     if not grids:
         return best
     exact = _best(grids, rehearsal)
-    luck = LUCK if best.tracker.motion.order == 1 else 1.0
+    examples = rehearsal.examples
+    luck = np.where(
+        list(map(is_rough, examples.targets[examples.known & examples.ticks].T, examples.space.pace)),
+        LUCK,
+        1.0,
+    )
     return exact if (exact.errors / luck / best.errors).prod() < 1 else best
 
 
