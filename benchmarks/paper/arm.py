@@ -114,11 +114,10 @@ def _algorithm_1(trial: Trial, **parameters: Any) -> Track:
     return learner.track()
 
 
-def _taught(trial: Trial, **told: Any) -> Filter:
-    estimator = ours.default_filter(
-        2, 2, noise_std=trial.noise_std, observation_noise_std=arm.TIP_NOISE_STD, **told
-    )
+def _taught(trial: Trial) -> Filter:
+    estimator = ours.default_filter(2, 2, noise_std=trial.noise_std, observation_noise_std=arm.TIP_NOISE_STD)
     follow(estimator, trial.training, None, trial.observations[:-TEST])
+    estimator.prepare()  # or each of its two copies would study the same rows
     return estimator
 
 
@@ -138,10 +137,6 @@ METHODS = (
         "Mean of the teach-in", lambda trial: Track.from_means(np.tile(trial.training.mean(0), (TEST, 1)))
     ),
     Method(ours.TUNED, _algorithm_1, ALGORITHM_1_SEARCH, tuning_runs=5),
-    Method(
-        ours.KERNELS_OFF,
-        lambda trial: follow(_taught(trial, terms="linear"), trial.test, None, trial.observations[-TEST:]),
-    ),
     Method(
         ours.DEFAULT,
         lambda trial: ours.learning_and_frozen(_taught(trial), trial.test, trial.observations[-TEST:]),

@@ -27,7 +27,7 @@ def as_text(report: TeachingReport, layout: NamedLayout) -> str:
             f"{report.rmse[i]:.3g}",
             f"{report.spread[i]:.3g}",
             f"{report.coverage[i]:.0%}",
-            ", ".join(used),
+            ", ".join(used) or "none",
         )
         rows.append(
             (name, *figures) if np.isfinite(report.rmse[i]) else (name, "-", "-", "-", "not measured")

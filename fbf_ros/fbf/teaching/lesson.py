@@ -27,12 +27,14 @@ class Sighting(NamedTuple):
         novelty: Shape (rows,): that variance over its usual size, as far as unfamiliar senses raise it.
         ambiguity: Shape (rows, 2 n): variance that the senses which are left cannot resolve. A tracker would
             not notice it, since it holds only one of the poses that they allow.
+        activity: Shape (rows, 2 n): that of the senses, as far as the readout relies on each.
     """
 
     mean: Floats
     variance: Floats
     novelty: Floats
     ambiguity: Floats
+    activity: Floats
 
 
 class Belief(NamedTuple):
@@ -75,6 +77,7 @@ class Lesson:
         usual_noise: Each sense's variance, beyond which a sample's own counts.
         calibration: Shape (1 + trackers, 2 n): the factor that made each one's variance fit its errors.
         inflation: Shape (2 n,): the same for their mixture.
+        agitation: Shape (2 n,): by what share each unit of `Sighting.activity` raises that.
         correlation: Shape (n, n): of the readout's errors.
         rehearsed: How long the rehearsals were. Beyond that, a free coordinate's error may be a steady drift.
         most_novelty: A row of more lies outside the teaching.
@@ -91,6 +94,7 @@ class Lesson:
     usual_noise: Floats
     calibration: Floats
     inflation: Floats
+    agitation: Floats
     correlation: Floats
     rehearsed: float
     most_novelty: float
@@ -107,9 +111,9 @@ class Lesson:
             mean[:, :n] -= mean[:, n:] * space.pace * np.expm1(-silence / space.pace)
         variance[:, :n] += (BEYOND_ERROR * space.distance(mean[:, :n])) ** 2
         mean[:, :n] = np.where(told[:n], mean[:, :n].clip(*space.limits), -space.offset / space.scale)
-        return Sighting(
-            mean, np.where(told, variance, UNKNOWN), novelty, told * (stale / 2 @ self.readout.ambiguity)
-        )
+        ambiguity = told * (stale / 2 @ self.readout.ambiguity)
+        activity = self.senses.activity(memory) @ self.readout.reliance
+        return Sighting(mean, np.where(told, variance, UNKNOWN), novelty, ambiguity, activity)
 
     def opinions(
         self, seen: Sighting, reports: list[tuple[Floats, Floats]], waited: Floats
@@ -174,6 +178,7 @@ class Lesson:
         means, variances = self.opinions(seen, reports, np.full((1, 1), waited))
         mean, variance, weights = mix(means[:, 0], variances[:, 0])
         mean[:n], variance = mean[:n].clip(*space.limits), variance * self.inflation
+        variance *= 1 + self.agitation * seen.activity[0]
         variance *= min(max(seen.novelty[0] / self.most_novelty, 1.0), MOST_CAUTION)
         ceiling = np.where(space.bounded > 0, np.maximum(space.high - space.low, 1.0) ** 2 / 2, UNKNOWN)
         variance[:n] = np.minimum(variance[:n] * (1 + self.free * blind / self.rehearsed), ceiling)

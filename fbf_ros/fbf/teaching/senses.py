@@ -129,6 +129,10 @@ class Senses:
         noise = np.maximum(memory.roughness - self.roughest, 0.0)
         return np.minimum(PACE_SHARE * (self.overdue(memory) / self.pace) ** 2 + noise, 2.0)
 
+    def activity(self, memory: Memory) -> Floats:
+        """How much each sense has changed of late: the squared differences among its quicker averages."""
+        return (np.diff(memory.values[..., : 1 + AVERAGES // 2 + 1, :], axis=-2) ** 2).sum(-2)
+
     def strangeness(self, memory: Memory) -> Floats:
         """How far each bounded sense lies outside its taught range, as a share of that."""
         distance = beyond(memory.values[..., 0, :], self.low, self.high)

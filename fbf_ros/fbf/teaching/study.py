@@ -28,6 +28,7 @@ FREE = 0.1  # the same for a drifted coordinate that runs on its own, if the rea
 # A grid is the exact filter of a rough motion. Luck with the branches lets a tracker of that motion have a
 # squared error that is smaller by up to this factor.
 LUCK = 3.0
+AGITATIONS = (0.0, 0.1, 0.3, 1.0, 3.0)  # the share by which the usual activity may raise the variance
 LEAST_NOVELTY, NOVEL_ROWS = 9.0, 0.01  # outside means thrice the usual deviation, and rare in the rehearsals
 
 
@@ -88,6 +89,7 @@ def _readouts_alone(examples: Examples, step: float) -> list[Lesson]:
         usual_noise=np.zeros(len(examples.senses.gain)),
         calibration=np.ones((1, 2 * n)),
         inflation=np.ones(2 * n),
+        agitation=np.zeros(2 * n),
         correlation=np.eye(n),
         rehearsed=1.0,
         most_novelty=LEAST_NOVELTY,
@@ -151,7 +153,9 @@ def _calibrated(lesson: Lesson, rehearsal: Rehearsal, reports: list[tuple[Floats
     calibration *= _finite(((means - targets) ** 2 / variances).mean(1))
     calibration[0, :n][lesson.free > 0] = 1.0
     mean, variance, _ = mix(*opinions(calibration))
-    squares = (mean - targets) ** 2 / variance
+    squares, activity = (mean - targets) ** 2 / variance, seen.activity[scored]
+    agitation = _agitation(squares, activity)
+    squares /= 1 + agitation * activity
     needed = (
         np.array([np.quantile(squares[folds == fold], 0.95, axis=0) for fold in np.unique(folds)]) / Z_95**2
     )
@@ -162,11 +166,21 @@ def _calibrated(lesson: Lesson, rehearsal: Rehearsal, reports: list[tuple[Floats
         lesson,
         calibration=calibration,
         # The error of a cosine and a sine lies all along their circle, so the angle has the variance of both.
-        inflation=np.maximum(inflation, 1.0) * np.tile(1.0 + lesson.space.is_round, 2),
+        inflation=np.maximum(inflation, 1 / (1 + agitation * activity.mean(0)))
+        * np.tile(1.0 + lesson.space.is_round, 2),
+        agitation=agitation,
         correlation=errors.T @ errors / len(errors) + 1e-12 * np.eye(n),
         rehearsed=max(rehearsal.length, 1.0),
         most_novelty=max(float(np.quantile(seen.novelty, 1 - NOVEL_ROWS)), LEAST_NOVELTY),
     )
+
+
+def _agitation(squares: Floats, activity: Floats) -> Floats:
+    """The likeliest growth of the `squares` with the activity. Most sensors err more in lively motion."""
+    candidates = np.array(AGITATIONS)[:, None] / (activity.mean(0) + 1e-100)
+    factors = 1 + candidates[:, None] * activity
+    losses = np.log((squares / factors).mean(1) + 1e-100) + np.log(factors).mean(1)
+    return np.take_along_axis(candidates, np.nan_to_num(losses).argmin(0)[None], 0)[0]
 
 
 def _finite(factors: Floats) -> Floats:
