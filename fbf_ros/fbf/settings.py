@@ -79,7 +79,8 @@ class Settings(Checked):
         choices=("jacobian", "cubature"),
     )  # fmt: skip
     weight_covariance: str | None = setting(
-        str, None, "Exact over all channels, or a block for each. Unset: exact for one or two.",
+        str, None,
+        "Exact over all states and observations, or a block for each state. Unset: exact for one or two.",
         choices=("exact", "blocks"),
     )  # fmt: skip
     outlier_gate: float = setting(

@@ -21,14 +21,16 @@ def follow(fbf, repository):
     pytest.importorskip("matplotlib")
 
     def follow(page):
+        printed = []
         text = (repository / "docs" / page).read_text(encoding="utf-8")
-        for language, block in re.findall(r"```(\w+)\n(.*?)```", text, re.DOTALL):
+        for language, block in re.findall(r"```(\w*)\n(.*?)```", text, re.DOTALL):
             if language == "python":
                 exec(block, {})
             elif language == "yaml":
                 Path("robot.yaml").write_text(block)
             for line in re.findall(r"^fbf (.*)", block, re.MULTILINE):
-                fbf("", *shlex.split(line))
+                printed.append(fbf("", *shlex.split(line)).out)
+        return printed
 
     return follow
 
@@ -57,6 +59,16 @@ def test_the_page_on_your_robot(follow, read, write_bag):
     follow("your-robot.md")
     assert read("estimates.csv")["speed"] == pytest.approx(np.sin(np.arange(150) / 20), abs=0.1)
     assert b"/fbf/filtered/odom" in Path("preview.mcap").read_bytes()
+
+
+def test_the_page_on_teaching(follow, recordings, repository):
+    Path("husky.bag").symlink_to(recordings / "husky.bag")
+    shown = (
+        (repository / "docs" / "teaching.md").read_text(encoding="utf-8").split("\n  yaw_rate ")[1].split()
+    )
+    (printed,) = (output.split("\n  yaw_rate ")[-1].split() for output in follow("teaching.md"))
+    assert float(printed[0]) == pytest.approx(float(shown[0]), rel=0.05) and printed[3] == shown[3]
+    assert Path("husky.png").exists()
 
 
 def test_the_stated_limits_are_the_real_ones(repository):

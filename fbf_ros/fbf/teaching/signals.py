@@ -23,7 +23,7 @@ def pace_of(times: Floats, values: Floats) -> float:
 
 
 def is_rough(values: Floats, pace: float) -> bool:
-    """Whether it moves like a random walk, whose squared change grows with the time and not with its square."""
+    """Whether it moves like a random walk, whose squared change grows with the time, not with its square."""
     lag = max(round(pace / 3), 1)
     near, far = (np.mean((values[k:] - values[:-k]) ** 2) for k in (lag, 3 * lag))
     return bool(far < 3**1.5 * near)
