@@ -105,6 +105,28 @@ def test_rates_are_per_unit_of_dt(follow):
         assert 0 < estimate.rate_std < 0.5
 
 
+@pytest.mark.parametrize("form", ["delay", "map"])
+def test_one_long_step_is_as_many_short_ones_and_an_endless_one_forgets_the_state(form, follow):
+    phases = 0.1 * np.arange(300)[:, None] + [0, np.pi / 2]
+    fbf = FunctionalBayesianFilter(2, settings=Settings(self_tuning=False, form=form, terms="linear"))
+    follow(fbf, np.sin(phases), dts=np.full(300, 0.01))
+    stepwise, at_once = fbf.forecast(200)[-1], fbf.forecast(1, dt=2.0)[0]
+    assert at_once.mean == pytest.approx(stepwise.mean) and at_once.std == pytest.approx(stepwise.std)
+    assert fbf.step(dt=1e4).std.min() > 1e3
+    assert fbf.step([0.5, 0.5]).mean == pytest.approx([0.5, 0.5])
+
+
+@pytest.mark.parametrize(("told", "frozen_at"), [(FIXED, 40), (FIXED, 200), (QUICK, 40)])
+def test_a_model_that_is_frozen_in_its_warm_up_stays_and_gets_warm(told, frozen_at, pendulum, follow):
+    _, measured, torques = pendulum(300)
+    fbf = FunctionalBayesianFilter(1, 1, settings=told)
+    follow(fbf, measured[:frozen_at], torques[:frozen_at])
+    fbf.learning, centres, chosen = False, fbf.health.centres, fbf.tuned_settings
+    follow(fbf, measured[frozen_at:], torques[frozen_at:])
+    assert (fbf.health.centres, fbf.tuned_settings) == (centres, chosen) and (centres or told is QUICK)
+    assert fbf.step(measured[-1]).status is Status.TRACKING
+
+
 def test_an_angle_passes_through_pi_without_a_jump(follow):
     truth = 0.05 * np.arange(500)[:, None]
     measured = np.angle(np.exp(1j * (truth + np.random.default_rng(0).normal(0, 0.05, truth.shape))))

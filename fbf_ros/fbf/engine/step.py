@@ -32,7 +32,8 @@ from .predict import predict
 from .primitives import clear_element, copy, numbers, product
 from .update import FARTHEST, start_channel, update, wrap
 
-MAX_SUBSTEPS = 128
+MAX_SUBSTEPS = 128  # of a chain of integrators, whose steps may have any length
+MAX_WHOLE_STEPS = 4096  # a model that must take each period starts again after a longer silence
 MAX_LENGTH = 1e9
 
 Machine = Any  # from `compiler.machine`
@@ -144,13 +145,14 @@ def step(machine: Machine, values: Floats, learning: bool) -> int:
     """Advance by one row and fill the report in `Shared`. Returns the number of values used."""
     n_cores = len(machine) - 1
     shared, row = shared_at(machine, n_cores), numbers(values)
-    if row[0] == math.inf:
+    length, ticks = _keep_time(shared, row)
+    is_too_long = shared.whole_steps and ticks > MAX_WHOLE_STEPS
+    if row[0] == math.inf or is_too_long:
         for i in range(n_cores):
             _lose_state(core_at(machine, i))
-    length, ticks = _keep_time(shared, row)
     _take_inputs(shared, row, ticks)
     if shared.whole_steps:
-        substeps, part = min(ticks, MAX_SUBSTEPS), 1.0
+        substeps, part = 0 if is_too_long else ticks, 1.0
     else:
         substeps = min(max(int(length + 0.5 + 1e-6), 1), MAX_SUBSTEPS) if length > 0.0 else 0
         part = length / max(substeps, 1)

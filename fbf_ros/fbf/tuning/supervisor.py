@@ -26,6 +26,7 @@ from .schedule import (
     LAST_GUESS,
     LEAST_PATIENCE,
     MILESTONES,
+    WARM,
     WATCHED,
     Occasion,
     Schedule,
@@ -134,9 +135,11 @@ class Supervisor:
         recent, measured = self._count_rows()
         if searching and self.schedule.main.measured >= FIRST_SEARCH:
             self._search_if_due(recent, measured)
-        elif self.schedule.main.is_due and not self.pool and not self.schedule.warm:
-            self._guess(learning)
-        wait = self.schedule.rows_to_next_review(WATCHED if searching else UNWATCHED)
+        elif not self.schedule.warm:
+            self._warm_up(learning)
+        wait = self.schedule.rows_to_next_review(
+            WATCHED if searching or not self.schedule.warm else UNWATCHED
+        )
         self.next_review = history.count + (1 if self.background and self.background.is_busy else wait)
 
     def _count_rows(self) -> tuple[Floats, int]:
@@ -145,6 +148,14 @@ class Supervisor:
         measured = int(np.count_nonzero(measured_rows(recent, self.layout)))
         self.schedule = self.schedule.counted(self.history.count, measured)
         return recent, measured
+
+    def _warm_up(self, learning: bool) -> None:
+        """Without a search. A guess replaces neither a tuned model nor a frozen one that has learned."""
+        track = self.schedule.main
+        if self.pool or (not learning and self.model.design.terms != "none"):
+            self.schedule = self.schedule._replace(warm=track.measured >= (WARM if self.pool else LAST_GUESS))
+        elif track.is_due:
+            self._guess(learning)
 
     def _guess(self, learning: bool) -> None:
         track = self.schedule.main
