@@ -68,6 +68,8 @@ def _columns(entry: str, log: CsvLog, spare: Sequence[str]) -> list[tuple[str, i
     name = alias or column
     absent = [(channel, _ABSENT) for channel in spare if channel == name or channel.startswith(name + ".")]
     if absent and not columns.matches(column, log.names):
+        if name != column:  # it may be misspelt
+            warn(f"{log.path} has no column {column!r}; {name} is estimated without a reference")
         return absent
     return [(name, columns.find_column(column, log.names, log.path))]
 

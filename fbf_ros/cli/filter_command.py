@@ -60,7 +60,8 @@ def run(arguments: argparse.Namespace) -> None:
         if not to_bag:
             file = stack.enter_context(text_output(arguments.output))
             has_rates = getattr(estimator.settings, "form", "map") != "map"
-            has_senses = bool(layout.observations or layout.inputs)
+            is_default = isinstance(estimator, fbf.FunctionalBayesianFilter)
+            has_senses = is_default and bool(layout.observations or layout.inputs)
             writer = EstimateWriter(file, layout.states, has_rates, config.forecast > 0, has_senses)
         trace = Trace(layout) if arguments.plot else None
         for time, measurement, estimate, forecast in results:

@@ -16,6 +16,7 @@ BRIDGED = 2.5  # a longer gap in the reference, in its usual intervals, is not i
 NEAR = 0.15  # of the state's pace: an undersampled reference is trusted only so near its stamps
 ROWS_PER_PERIOD = 4  # of those that bring no observation; more would say nothing new
 PAUSE = 1e4  # periods that stand for a break between two runs
+LEAST_PRESENCE = 0.5  # a sense that was there for less of the teaching is left out, in place of those rows
 LONGEST_WAIT = 2.5  # periods without an observation after which the trackers move on all the same
 
 
@@ -76,7 +77,7 @@ def examples_of(rows: Floats, layout: Layout) -> Examples | None:
     reference, sensed = split_rows(rows, layout)
     step = usual_step(rows)
     dts = np.where(np.isnan(rows[:, 0]), step, rows[:, 0])
-    clock = np.cumsum(np.minimum(dts, PAUSE * step))
+    clock = np.cumsum(np.minimum(dts, PAUSE * max(step, np.quantile(dts.clip(max=LARGEST), 0.9))))
     observed = [clock[np.isfinite(column)] for column in sensed.T[: layout.n_observations]]
     period = usual_interval(max(observed, key=len, default=clock), step)
     dts = np.where(dts < PAUSE * period, dts / period, np.inf)
@@ -90,6 +91,9 @@ def examples_of(rows: Floats, layout: Layout) -> Examples | None:
     states, known = _interpolate(series, space, times, layout.n_states)
     if known.sum() < LEAST_EXAMPLES:
         return None
+    for index, column in enumerate(sensed.T):
+        if _availability(times, column, index < layout.n_observations)[known].mean() < LEAST_PRESENCE:
+            column[:] = np.nan
     span = slice(known.argmax(), len(known) - known[::-1].argmax())
     senses = Senses.surveyed(times[span], sensed[span], layout.n_observations, float(np.median(space.pace)))
 
@@ -113,6 +117,13 @@ def examples_of(rows: Floats, layout: Layout) -> Examples | None:
     return Examples(
         period, space, senses, times[kept], runs, np.array(ticks), memory, states[kept], known, folds
     )
+
+
+def _availability(times: Floats, column: Floats, is_observation: bool) -> Mask:
+    """Where a sense has a recent value. A command stands until the next."""
+    present = np.isfinite(column)
+    ages = times - np.maximum.accumulate(np.where(present, times, -np.inf))
+    return ages < (2 * BRIDGED * usual_interval(times[present], 1.0) if is_observation else np.inf)
 
 
 def _series(times: Floats, column: Floats, is_angle: bool) -> tuple[Floats, Floats]:

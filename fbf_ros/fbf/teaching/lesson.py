@@ -1,11 +1,12 @@
 """All that has been learned from the teaching, and how it turns the senses into an estimate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from .examples import is_tick
 from .grid import Grid
 from .mixing import dissent, mix, mixed_covariance
@@ -99,11 +100,16 @@ class Lesson:
     rehearsed: float
     most_novelty: float
 
+    @cached_property
+    def is_unread(self) -> Mask:
+        """The free coordinates that are unbounded too. The readout knew them only in the teaching."""
+        return (self.free > 0) & (self.space.bounded == 0)
+
     def sight(self, memory: Memory, stale: Floats) -> Sighting:
         """For a stacked memory, whose values have the error variances `stale`."""
         n, space = len(self.free), self.space
         mean, variance, warm_variance = self.readout(memory)
-        doubt, told = stale @ self.readout.reliance, np.append(self.free == 0, np.ones(n, dtype=bool))
+        doubt, told = stale @ self.readout.reliance, np.append(~self.is_unread, np.ones(n, dtype=bool))
         novelty = np.exp(np.log(warm_variance / (self.usual_variance + doubt))[:, told].mean(1))
         variance = variance + doubt
         if o := self.senses.n_observations:  # while all are silent, go on at the last rate, ever more slowly
@@ -175,13 +181,15 @@ class Lesson:
             blind = np.where(given, 0.0, blind)
 
         reports = [t.report(track, stack.values) for t, track in zip(self.trackers, tracks, strict=True)]
+        drift = np.append(1 + self.free * blind / self.rehearsed, np.ones(n))
+        reports = [(mean, drift * variance) for mean, variance in reports]
         means, variances = self.opinions(seen, reports, np.full((1, 1), waited))
         mean, variance, weights = mix(means[:, 0], variances[:, 0])
         mean[:n], variance = mean[:n].clip(*space.limits), variance * self.inflation
         variance *= 1 + self.agitation * seen.activity[0]
         variance *= min(max(seen.novelty[0] / self.most_novelty, 1.0), MOST_CAUTION)
         ceiling = np.where(space.bounded > 0, np.maximum(space.high - space.low, 1.0) ** 2 / 2, UNKNOWN)
-        variance[:n] = np.minimum(variance[:n] * (1 + self.free * blind / self.rehearsed), ceiling)
+        variance[:n] = np.minimum(variance[:n], ceiling)
         shapes = np.array([self.correlation, *(track.covariance[0, :n, :n] for track in tracks)])
         covariance = mixed_covariance(shapes, weights[:, :n], variance[:n])
         outside = (

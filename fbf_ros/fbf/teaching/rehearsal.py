@@ -35,7 +35,7 @@ class Rehearsal:
         self.examples, stretches = examples, _stretches(examples)
         self.rows = np.concatenate(stretches)
         self.scored, self.targets = examples.known[self.rows], examples.targets[self.rows]
-        self.free = lessons[0].free > 0
+        self.free, self.is_unread = lessons[0].free > 0, lessons[0].is_unread
         self._folds = np.array([examples.folds[rows[-1]] for rows in stretches])
         memory = rows_of(examples.memory, self.rows)
         stale, edges = examples.senses.staleness(memory), np.cumsum([0, *map(len, stretches)])

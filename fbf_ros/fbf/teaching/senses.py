@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask
+from ..survey import LARGEST
 from .signals import PACE_SHARE, beyond, drifts, pace_of
 
 AVERAGES = 8
@@ -99,7 +100,7 @@ class Senses:
         held, values = memory.values[0], memory.values.copy()
         values[1:] += np.expm1(-dt / self.spans)[:, None] * (values[1:] - held)
         new = np.minimum(np.maximum((given - self.offset) * self.gain, self._reach[0]), self._reach[1])
-        is_first, is_given = memory.age == np.inf, new == new
+        is_first, is_given = memory.age == np.inf, np.abs(given) < LARGEST
         is_wild = (np.abs(new - held) > self.leap) & (memory.strikes < MOST_STRIKES) & ~is_first
         fresh = is_given & ~is_wild
         values[0] = np.where(fresh, new, held)

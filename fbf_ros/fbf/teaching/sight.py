@@ -19,12 +19,14 @@ class Sight:
     """A batch of B functions from n coordinates to o observations.
 
     Attributes:
+        heeded: Shape (B, n): 0 for a coordinate that the observations must not be thought to tell, else 1.
         centres: Shape (B, centres, n).
         width: Shape (B, 1, 1): of the Gaussian kernels.
         weights: Shape (B, 1 + n + centres, o): of the features of a `Basis`.
         noise: Shape (B, o, o): the covariance of what they leave unexplained.
     """
 
+    heeded: Floats
     centres: Floats
     width: Floats
     weights: Floats
@@ -32,18 +34,20 @@ class Sight:
 
     def __call__(self, point: Floats) -> tuple[Floats, Floats]:
         """The observations (B, o) at points (B, n), and their Jacobians (B, o, n)."""
-        n = point.shape[1]
+        n, point = point.shape[1], point * self.heeded
         offsets = (self.centres - point[:, None]) / self.width
         kernels = np.exp(-0.5 * np.minimum((offsets * offsets).sum(2), 120.0))
         linear, bent = self.weights[:, 1 : 1 + n], self.weights[:, 1 + n :]
         value = CONSTANT * self.weights[:, 0] + (point[:, None] @ linear + kernels[:, None] @ bent)[:, 0]
         slope = linear + (offsets * (kernels[:, :, None] / self.width)).swapaxes(1, 2) @ bent
-        return value, slope.swapaxes(1, 2)
+        return value, slope.swapaxes(1, 2) * self.heeded[:, None]
 
     def values(self, points: Floats) -> Floats:
         """The observations (B, m, o) at many points (B, m, n) for each."""
         ones = np.ones(points.shape[2])
-        members = zip(self.centres, self.width.ravel(), self.weights, points, strict=True)
+        members = zip(
+            self.centres, self.width.ravel(), self.weights, points * self.heeded[:, None], strict=True
+        )
         return np.array([Basis(ones, ones, c).widened(width)(own) @ w for c, width, w, own in members])
 
     def used(self, fresh: Mask, stale: Floats) -> tuple[Mask, Floats]:
@@ -53,7 +57,7 @@ class Sight:
         return fresh, np.where(fresh[:, :, None] & fresh[:, None, :], noise, np.eye(o))
 
 
-def fit_sight(examples: Examples, least_noise_std: tuple[float, ...] | None) -> Sight | None:
+def fit_sight(examples: Examples, heeded: Floats, least_noise_std: tuple[float, ...] | None) -> Sight | None:
     """A batch that leaves out each fold, then none. None without observations."""
     n, o = len(examples.space.kind), examples.senses.n_observations
     fresh = examples.memory.fresh[:, :o]
@@ -63,7 +67,7 @@ def fit_sight(examples: Examples, least_noise_std: tuple[float, ...] | None) -> 
     groups = [(columns, rows) for columns, rows in groups if len(rows) >= FOLDS * LASTING]
     if not groups:
         return None
-    points = examples.targets[:, :n]
+    points = examples.targets[:, :n] * heeded
     narrow = Basis.covering(points[examples.sample(MOST_ROWS)], np.ones(n), np.ones(n))
     least = (np.array(least_noise_std or 0.0) * examples.senses.gain[:o]) ** 2
     sights = []
@@ -79,7 +83,9 @@ def fit_sight(examples: Examples, least_noise_std: tuple[float, ...] | None) -> 
         batch = np.ones((FOLDS + 1, 1, 1))
         # Two copies of a sensor must not make it singular.
         noise += np.diag(np.maximum(1e-3 * noise.diagonal() + 1e-12, least - noise.diagonal()))
-        sights.append(Sight(batch * narrow.centres, batch * width, weights, batch * noise))
+        sights.append(
+            Sight(batch[:, 0] * heeded, batch * narrow.centres, batch * width, weights, batch * noise)
+        )
     return min(sights, key=lambda sight: np.log(sight.noise[0].diagonal()).sum())
 
 

@@ -19,7 +19,8 @@ from ..survey import LARGEST, measured_rows
 from .blending import blended, widened
 from .lesson import Belief, Lesson
 from .notebook import Notebook
-from .tutor import PATIENCE, Taught, Tutor
+from .recall import Recall
+from .tutor import URGENCY, Taught, Tutor
 
 MOST_STATES, MOST_SENSES = 12, 32  # beyond them a study would take minutes
 OVERDUE = 2.5  # usual intervals of a channel's reference, after which observations take over
@@ -28,7 +29,7 @@ DOUBTFUL = 0.1  # of a signal's spread: from this deviation on, a lesson is call
 EXPIRED = 256  # intervals for which the filter's own deviation is calibrated
 LINGER = 64  # rows for which a lesson is kept running after it was last needed
 REVIEW = 256  # rows between looks at whether an executor should study ahead of the need
-SETTLING = 4.0  # longest spans of the senses' averages that are replayed when a lesson wakes
+GROWTH, GROWTH_AHEAD = 2.0, 1.5  # of the teaching, that calls for a study: at any need, and in an executor
 
 
 @dataclass
@@ -60,7 +61,8 @@ class StandIn:
         self.notebook, self.tutor, self.now = Notebook(layout), Tutor(least_noise_std), Situation()
         self._sensors = layout.sensor_columns
         self._senses = slice(layout.observation_columns.start, layout.input_columns.stop)
-        self._for_forecasts = Taught()
+        self._recall, self._forecasts_tutor = Recall(self.notebook), Tutor(least_noise_std)
+        self._scales: tuple[Any, ...] = (None,)  # a model's survey, and arrays made from it
         self._imagined: list[Floats] | None = None  # the rows of a forecast under way
 
     @classmethod
@@ -86,20 +88,32 @@ class StandIn:
             return own
         notebook.write(row, learning)
         if self.tutor.executor and now.belief is None and notebook.count % REVIEW == 0:
-            now.taught = self.tutor.best(now.taught, notebook, now.references, 2 * PATIENCE)
+            now.taught = self.tutor.best(now.taught, notebook, now.references, 0, GROWTH_AHEAD)
         return own
 
-    def _step(self, row: Floats, own: Estimate, model: Model, learning: bool) -> Estimate:
-        now, leads = self.now, model.scales.lead_signals
-        ages = model.ages() / [lead.interval for lead in leads]
-        observations = row[self.layout.observation_columns]
-        is_observed = np.isfinite(observations).any() or (len(observations) and now.belief is not None)
+    def _needs(self, row: Floats, own: Estimate, model: Model, learning: bool) -> tuple[Floats, Mask]:
+        """Each channel's intervals since its reference, and whether it needs a lesson. Counts references."""
+        now = self.now
+        if self._scales[0] is not model.scales:
+            facts = [
+                (lead.interval, DOUBTFUL * lead.scale, lead.varied) for lead in model.scales.lead_signals
+            ]
+            self._scales = model.scales, *np.array(facts).T
+        _, intervals, doubtful, varied = self._scales
+        ages = waits = model.ages() / intervals
+        if ages.max() > OVERDUE:  # nothing can be taught of a channel that has never been measured
+            is_taught = (varied > 0) | (ages < math.inf)
+            is_taught[now.taught.lesson.space.channels if now.taught.lesson else []] = True
+            waits = np.where(is_taught | ~is_taught.any(), ages, 0.0)
+        if learning and waits.max() <= OVERDUE:
+            now.references += any(abs(value) < LARGEST for value in row[self._sensors].tolist())
+        observations = row[self.layout.observation_columns].tolist()
+        is_observed = any(map(math.isfinite, observations)) or (observations and now.belief is not None)
         soonest, latest = (0.0, OVERDUE) if is_observed else (BRIEF, LONG)
-        is_doubtful = own.std > [DOUBTFUL * lead.scale for lead in leads]
-        needed = ages > np.where(is_doubtful, soonest, latest)
-        now.references += bool(
-            learning and ages.max() <= OVERDUE and (np.abs(row[self._sensors]) < LARGEST).any()
-        )
+        return ages, waits > np.where(own.std > doubtful, soonest, latest)
+
+    def _step(self, row: Floats, own: Estimate, model: Model, learning: bool) -> Estimate:
+        now, (ages, needed) = self.now, self._needs(row, own, model, learning)
         if row[0] == math.inf:
             now.belief = None
             needed &= np.isfinite(row[1:]).any()  # an empty row of `reset_state` is no reason to study
@@ -111,23 +125,16 @@ class StandIn:
         if old is not None and now.belief is not None:
             estimate = self._consult(old, now.belief, row, own, own, ages == 0, needed, ages)
         if now.needed_rows:
-            waited = now.needed_rows if self._imagined is None else 0
-            now.taught = self.tutor.best(now.taught, self.notebook, now.references, waited)
+            need = now.needed_rows * (URGENCY if now.outside else 1) if self._imagined is None else 0
+            now.taught = self.tutor.best(now.taught, self.notebook, now.references, need, GROWTH)
             if (new := now.taught.lesson) is not None and (new is not old or now.belief is None):
                 # It begins at the best estimate so far, which is all that it can know of a wheel's angle.
                 known = (ages <= EXPIRED) | (now.belief is not None)
-                estimate = self._consult(new, self._woken(new, row), row, own, estimate, known, needed, ages)
+                with np.errstate(all="ignore"):
+                    woken = new.begin(self._recall.memory(new, self._imagined or []))
+                estimate = self._consult(new, woken, row, own, estimate, known, needed, ages)
         now.is_alone, now.outside = self.is_standing_in and bool(ages.min() > EXPIRED), estimate.outside
         return estimate
-
-    def _woken(self, lesson: Lesson, row: Floats) -> Belief:
-        rows = np.vstack([self.notebook.recent(), *(self._imagined or ()), row])
-        dts = lesson.elapsed(rows[:, 0])
-        kept = np.cumsum(dts[:0:-1])[::-1] < SETTLING * lesson.senses.spans[-1]
-        memory = lesson.senses.blank()
-        for dt, sensed in zip(dts[:-1][kept].tolist(), rows[:-1][kept, self._senses], strict=True):
-            memory = lesson.senses.advance(memory, dt, sensed)
-        return lesson.begin(memory)
 
     def _consult(
         self,
@@ -145,7 +152,7 @@ class StandIn:
         stated = np.full(len(sensed), np.nan)
         stated[:o] = row[len(row) - o :]
         reference, noise = np.where(known, told.mean, np.nan), told.covariance.diagonal()
-        sensed, dt = np.where(np.abs(sensed) < LARGEST, sensed, np.nan), float(lesson.elapsed(row[0]))
+        dt = float(lesson.elapsed(row[0]))
         with np.errstate(all="ignore"):
             try:
                 self.now.belief, opinion = lesson.step(belief, dt, sensed, stated, reference, noise)
@@ -175,13 +182,12 @@ class StandIn:
     @contextmanager
     def imagining(self) -> Iterator[None]:
         """For a forecast: the steps inside change nothing. A lesson made for one serves only later ones."""
-        real, self.now, self._imagined = self.now, copy.copy(self.now), []
-        if real.belief is None and real.taught.references < self._for_forecasts.references:
-            self.now.taught = self._for_forecasts
+        real, self.now, self._imagined = (self.now, self.tutor), copy.copy(self.now), []
+        self.tutor = self.tutor if self.tutor.executor else self._forecasts_tutor
         try:
             yield
         finally:
-            self._for_forecasts, self.now, self._imagined = self.now.taught, real, None
+            (self.now, self.tutor), self._imagined = real, None
 
     def checkpoint(self) -> Any:
         return self.notebook.count, self.notebook.closed, self.notebook.pages, copy.copy(self.now)
@@ -189,6 +195,7 @@ class StandIn:
     def rollback(self, mark: Any) -> None:
         self.notebook.count, self.notebook.closed, self.notebook.pages, now = mark
         self.now = copy.copy(now)
+        self._recall.undo(self.notebook.count)
 
     def copy(self) -> "StandIn":
         twin = StandIn(self.layout, self.least_noise_std)

@@ -24,7 +24,8 @@ from .tracker import UNKNOWN, Tracker
 
 SLACKS, FIRST_SLACK = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0), 16.0  # see `Tracker.slack`
 WORTHWHILE = 0.9  # of the readout's squared error, that a driven tracker must stay below in some coordinate
-FREE = 0.1  # the same for a drifted coordinate that runs on its own, if the readout is to be ignored for it
+FREE = 0.1  # the same for a coordinate that runs on from the reference, if it is to count as free ...
+POORLY_READ = 0.03  # ... which is tried if it drifted, or if the readout misses this share of its variance
 # A grid is the exact filter of a rough motion. Luck with the branches lets a tracker of that motion have a
 # squared error that is smaller by up to this factor.
 LUCK = 3.0
@@ -49,16 +50,17 @@ def study(rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | Non
         examples = examples_of(rows, layout)
         if examples is None or len(np.unique(examples.folds[examples.ticks & examples.known])) < FOLDS:
             return None
-        lessons, sight = _readouts_alone(examples, usual_step(rows)), fit_sight(examples, least_noise_std)
+        lessons = _readouts_alone(examples, usual_step(rows))
         families = [motions for kind in MOTIONS for motions in kind.candidates(examples)]
         driven = [motions[0] for motions in families if not motions[0].is_observed]
         rehearsal = Rehearsal(examples, lessons)
         to_beat = rehearsal.squared_errors(rehearsal.seen.mean, is_tracked=False)
-        if driven and (free := 1.0 - examples.space.bounded).any():
+        if driven and (free := np.maximum(1.0 - examples.space.bounded, to_beat > POORLY_READ)).any():
             trial = Rehearsal(examples, [replace(lesson, free=free) for lesson in lessons])
             free = free * (_best(_with_slacks(driven[0], None, trial), trial).errors < FREE * to_beat)
             lessons = [replace(lesson, free=free) for lesson in lessons]
             rehearsal = Rehearsal(examples, lessons)
+        sight = fit_sight(examples, np.where(rehearsal.free, 0.0, 1.0), least_noise_std)
 
         # The observed one always stays, since it alone goes on rightly when one sensor of several is lost.
         kept = [_best_observed([motions for motions in families if motions[0].is_observed], sight, rehearsal)]
@@ -124,7 +126,7 @@ def _best_observed(families: list[list[Motion]], sight: Sight | None, rehearsal:
 def _with_slacks(
     motion: Motion, sight: Sight | None, rehearsal: Rehearsal, slacks: tuple[float, ...] = SLACKS
 ) -> list[Tracker]:
-    free = np.tile(rehearsal.free, (FOLDS + 1, 1))
+    free = np.tile(rehearsal.is_unread, (FOLDS + 1, 1))
     return [Tracker(motion, sight, np.where(free, UNKNOWN, slack)) for slack in slacks]
 
 
@@ -151,7 +153,9 @@ def _calibrated(lesson: Lesson, rehearsal: Rehearsal, reports: list[tuple[Floats
     calibration[0] = UNKNOWN  # for now, so that no tracker's dissent counts
     means, variances = opinions(calibration)
     calibration *= _finite(((means - targets) ** 2 / variances).mean(1))
-    calibration[0, :n][lesson.free > 0] = 1.0
+    calibration[0, :n][lesson.is_unread] = 1.0
+    # A free coordinate was rehearsed from the reference. From a cold start its variance must not shrink.
+    calibration[1:, :n] = np.maximum(calibration[1:, :n], lesson.free)
     mean, variance, _ = mix(*opinions(calibration))
     squares, activity = (mean - targets) ** 2 / variance, seen.activity[scored]
     agitation = _agitation(squares, activity)

@@ -1,6 +1,5 @@
 """Decide when a new lesson is worth its seconds of work, and make it here or in an executor."""
 
-import hashlib
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor, Future
@@ -11,9 +10,10 @@ from .lesson import Lesson
 from .notebook import CAPACITY, Notebook
 from .study import study
 
-# A study is due when the rows that have needed a lesson, times the share of the teaching that the present one
-# has not seen, reach this. So a short dropout waits for the teaching to double, and a long one gets it all.
-PATIENCE = 32
+# A study is due when the rows that have needed a lesson, times the share of the notebook that the present one
+# has not seen, reach PATIENCE. A notebook of over QUICK_ROWS is slower to study, and waits that much longer.
+PATIENCE, QUICK_ROWS = 32, 4096
+URGENCY = 16  # times that a row counts if it lies outside the present lesson
 
 
 class Taught(NamedTuple):
@@ -40,21 +40,23 @@ class Tutor:
         self._least_noise_std = least_noise_std
         self._pending: tuple[Future[Lesson | None], int] | None = None
         self._delivered = Taught()
-        self._last: tuple[bytes, Lesson | None] = (b"", None)
 
-    def best(self, taught: Taught, notebook: Notebook, references: int, needed_rows: float) -> Taught:
-        """`taught`, or its successor if one is due or has come back from the executor."""
+    def best(self, taught: Taught, notebook: Notebook, references: int, need: float, growth: float) -> Taught:
+        """`taught`, or its successor if one is due or has come back from the executor.
+
+        One is due after enough rows of `need`, and in any case when the teaching has grown by that factor.
+        """
         if self._pending and self._pending[0].done():
             (done, seen), self._pending = self._pending, None
             self._delivered = taught.after(done.result, seen)
         if self._delivered.references > taught.references:
             taught = self._delivered
-        unseen = (references - taught.references) / max(min(taught.references, CAPACITY), 1)
-        if (
-            references < LEAST_EXAMPLES
-            or self._pending
-            or not unseen * max(needed_rows, PATIENCE) >= PATIENCE
-        ):
+        seen = min(max(taught.references, 1), CAPACITY)
+        unseen = min((references - taught.references) / seen, 1.0)
+        is_due = references >= growth * taught.references or unseen * need >= PATIENCE * max(
+            seen / QUICK_ROWS, 1
+        )
+        if references < LEAST_EXAMPLES or self._pending or not is_due:
             return taught
         if self.executor is None:
             return self.study_now(taught, notebook, references)
@@ -72,10 +74,7 @@ class Tutor:
         if references < LEAST_EXAMPLES:
             return taught
         rows = notebook.taught_rows()
-
-        def outcome() -> Lesson | None:
-            if (key := hashlib.sha256(rows.tobytes()).digest()) != self._last[0]:
-                self._last = key, study(rows, notebook.layout, self._least_noise_std)
-            return self._last[1]
-
-        return taught.after(outcome, references)
+        self._delivered = taught.after(
+            lambda: study(rows, notebook.layout, self._least_noise_std), references
+        )
+        return self._delivered

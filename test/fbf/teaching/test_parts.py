@@ -77,7 +77,11 @@ def test_a_signal_drifts_only_if_it_does_not_come_back():
 @seeded
 def test_the_sights_jacobian(rng, finite_difference):
     sight = Sight(
-        rng.normal(size=(1, 5, 2)), np.full((1, 1, 1), 1.3), rng.normal(size=(1, 8, 3)), np.eye(3)[None]
+        np.array([[1.0, rng.integers(2)]]),
+        rng.normal(size=(1, 5, 2)),
+        np.full((1, 1, 1), 1.3),
+        rng.normal(size=(1, 8, 3)),
+        np.eye(3)[None],
     )
     point = rng.normal(size=2)
     value, jacobian = sight(point[None])
@@ -112,7 +116,7 @@ def test_a_driven_motion_follows_its_differential_equation(rng, finite_differenc
 @pytest.mark.parametrize("n", [1, 2])
 def test_with_a_linear_sensor_a_grid_is_the_kalman_filter(n):
     rng, ones, weights = np.random.default_rng(0), np.ones((1, n)), np.eye(2 + n, n, k=-1)[None]
-    sight = Sight(np.zeros((1, 1, n)), np.ones((1, 1, 1)), weights, 0.5 * np.eye(n)[None])
+    sight = Sight(ones, np.zeros((1, 1, n)), np.ones((1, 1, 1)), weights, 0.5 * np.eye(n)[None])
     grid, diffusion = Grid(sight, -4 * ones, 4 * ones, np.array([[0.1, 0.2][:n]])), np.diag([0.1, 0.2][:n])
     cloud, mean, covariance = grid.start(0 * ones, 0.3 * ones), 0 * ones, 0.3 * np.eye(n)[None]
     for seen in rng.normal(0, 0.7, (10, 1, 1, n)):

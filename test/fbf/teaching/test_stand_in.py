@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.signal import lfilter
 
-from fbf_ros.fbf import FunctionalBayesianFilter, Recording, Status, load_filter, smooth
+from fbf_ros.fbf import FunctionalBayesianFilter, Recording, Settings, Status, load_filter, smooth
 from fbf_ros.systems import arm
 
 SETTLED = 25  # rows: half a second at 50 Hz
@@ -125,13 +125,36 @@ def test_a_wheel_angle_goes_on_beyond_all_that_was_taught(role, kinematic, moves
     speeds = moves(2000, 0, -0.02, 0.1)
     truth = np.cumsum(lfilter([0.2], [1, -0.8], speeds, axis=0), 0)
     sensed = (speeds, None) if role == "input" else (None, np.random.default_rng(0).normal(speeds, 0.001))
-    fbf = FunctionalBayesianFilter(1, int(role == "input"), int(role != "input"), kinematic)
+    fbf = FunctionalBayesianFilter(1, 0, 1, kinematic)
     if role == "input":  # its own dynamics must carry the first rows
-        fbf = FunctionalBayesianFilter(1, 1, settings=type(kinematic)(terms="linear", tuning_effort=0.1))
+        fbf = FunctionalBayesianFilter(1, 1, settings=Settings(terms="linear", tuning_effort=0.1))
     means, stds = (part[1000:] for part in follow(fbf, taken_away(truth, 1000), *sensed))
     travelled = truth[-1] - truth[1000]
     assert np.abs(means - truth[1000:]).max() < 0.02 * travelled and stds.max() < 0.05 * travelled
     assert coverage(means, stds, truth[1000:]) > 0.85
+    fbf.reset_state()
+    assert follow(fbf, [None] * 2000, *sensed)[1].min() > 100 * travelled
+
+
+def test_a_gyroscope_alone_carries_a_joint_on_from_its_last_reference(kinematic, moves, follow):
+    truth = moves(2600, 0, -1.0, 1.0)
+    rates = np.random.default_rng(0).normal(np.diff(truth, axis=0, prepend=truth[:1]) + 4e-4, 2e-4)
+    fbf = FunctionalBayesianFilter(1, 0, 1, kinematic)
+    means, stds = (part[2000:] for part in follow(fbf, taken_away(truth, 2000), None, rates))
+    assert rmse(means - truth[2000:]) < 0.03 and coverage(means, stds, truth[2000:]) > 0.85
+    fbf.reset_state()
+    means, stds = follow(fbf, [None] * 500, None, rates[700:1200])
+    assert coverage(means, stds, truth[700:1200]) > 0.85 and stds.max() < 2
+
+
+def test_a_channel_never_measured_and_a_sensor_that_died_spoil_nothing_else(kinematic, moves, follow):
+    truth = moves(900, 0, -1.0, 1.0)
+    seen = np.random.default_rng(0).normal(np.c_[np.tanh(truth), 0 * truth], 0.005)
+    seen[30:, 1] = np.nan
+    fbf = FunctionalBayesianFilter(2, 0, 2, kinematic)
+    means, stds = follow(fbf, taken_away(truth, 600) * [1, np.nan], None, seen)
+    assert rmse((means[:, :1] - truth)[600:]) < 0.03 and stds[:, 1].min() > 100
+    assert fbf.health.lessons == 1
 
 
 def test_a_gyroscope_steadies_an_angle_that_goes_round(kinematic, moves, follow):

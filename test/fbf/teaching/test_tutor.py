@@ -69,3 +69,14 @@ def test_an_executor_that_fails_is_reported_and_the_filter_goes_on(sensor, follo
     with pytest.warns(RuntimeWarning, match="a study failed.*no process"):
         means = follow(fbf, truth[:600], None, seen[:600])[0]
     assert np.abs(means - truth[:600]).max() < 0.05
+
+
+def test_a_reference_that_always_comes_late_is_not_studied_at_every_row(sensor):
+    fbf, truth, seen = sensor
+    for row in range(300):
+        fbf.step(truth[row], None, seen[row])
+        mark = fbf.checkpoint()
+        newest = [fbf.step(None, None, value) for value in seen[row + 1 : row + 6]][-1]
+        lessons = fbf.health.lessons
+        fbf.rollback(mark)
+    assert 3 <= lessons <= 5 and abs(newest.mean - truth[304]) < 0.03
