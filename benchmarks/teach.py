@@ -138,7 +138,7 @@ def main(argv: list[str]) -> int:
     known = [*SIMULATED, *PUBLIC_LOGS]
     parser.add_argument("tasks", nargs="*", metavar="TASK", help=f"of {', '.join(known)}; default: all")
     parser.add_argument("--data", type=Path, metavar="DIR", help="the public logs of docs/benchmarks.md")
-    parser.add_argument("--runs", type=int, default=5, metavar="N", help="of each simulated task; default: 5")
+    parser.add_argument("--runs", type=int, default=3, metavar="N", help="of each simulated task; default: 3")
     options = parser.parse_args(argv)
     if unknown := set(options.tasks) - set(known):
         parser.error(f"there is no task {', '.join(sorted(unknown))}; the tasks are {', '.join(known)}")

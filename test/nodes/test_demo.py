@@ -69,6 +69,8 @@ def test_a_reaching_arm_is_scored_after_its_teach_in(
     robot, session_members, tmp_path, arguments, system, joints
 ):
     pytest.importorskip("numba", reason="without Numba, the estimator may not keep up with the demo")
+    if system == "arm6" and not os.environ.get("FBF_TEST_LONG"):
+        pytest.skip("takes a minute; set FBF_TEST_LONG=1")
     process = robot.run([*DEMO, *arguments])
     assert process.wait(180) == 0
     assert session_members(process.pid) == []
