@@ -71,6 +71,7 @@ class FunctionalBayesianFilter:
         layout = (stand_in or supervisor).layout
         self._supervisor, self._stand_in, self._layout = supervisor, stand_in, layout
         self._own_columns = layout.columns_of(supervisor.layout)
+        supervisor.is_relieved = supervisor.layout != layout
         self.n_states, self.n_inputs = layout.n_states, layout.n_inputs
         self.n_observations = layout.n_observations
         self.angles, self.sensors, self.names = layout.angles, layout.sensors, layout.names

@@ -38,6 +38,7 @@ class Job:
         start: The search uses the rows from here on. Earlier ones are learned from if that helps.
         pool: What the last tuning left, the winner first.
         effort: A factor on the work.
+        is_relieved: Whether observations that the model does not see will bridge its dropouts.
     """
 
     layout: Layout
@@ -46,6 +47,7 @@ class Job:
     start: int = 0
     pool: tuple[Entrant, ...] = ()
     effort: float = 1.0
+    is_relieved: bool = False
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,13 @@ def tune(job: Job) -> Result:
     allowed = structures(layout, settings)
     # A filter that may have to live on its observations needs dynamics, even if no later tuning comes.
     wanted = settings.terms or ("kernel" if layout.n_observations and len(rows) < EARLY_ROWS else None)
+    # Behind a clean sensor dynamics serve only in dropouts. Commands may still improve a forecast.
+    if (
+        job.is_relieved
+        and (judge.foresight == MOST_FORESIGHT).all()
+        and not (layout.n_inputs or settings.form)
+    ):
+        wanted = wanted or "none"
     stages = [terms for terms in SHARES if judge.n_scored >= 0.6 * LEAST_ROWS[terms] or terms == wanted]
     stages = stages[: stages.index(wanted) + 1] if wanted else stages
     effort = job.effort * (settings.tuning_effort or (1.0 if COMPILED else UNCOMPILED_EFFORT))

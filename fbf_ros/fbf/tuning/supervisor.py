@@ -74,6 +74,7 @@ class Supervisor:
         self.pool: tuple[Entrant, ...] = ()
         self.next_review = 1
         self.background: Background | None = None
+        self.is_relieved = False  # see `Job`
 
     def check_size(self) -> None:
         """Refuse now, rather than at a later tuning, settings that ask for too large a model."""
@@ -187,7 +188,8 @@ class Supervisor:
         self.schedule = schedule.after_beginning(occasion)
         if measured_rows(rows[start:], self.layout).sum() < FIRST_SEARCH:
             return  # other sensors' rows have pushed the state's out of the history
-        job = Job(self.layout, self.settings, rows, start, self.pool, PROBE_EFFORT if is_probe else 1.0)
+        effort = PROBE_EFFORT if is_probe else 1.0
+        job = Job(self.layout, self.settings, rows, start, self.pool, effort, self.is_relieved)
         if self.background is None:
             self._conclude(tune(job), occasion)
         else:

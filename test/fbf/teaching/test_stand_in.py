@@ -218,3 +218,11 @@ def test_smoothing_uses_the_lesson_where_the_reference_is_away(field, moves, tip
     reference[50:450] = np.nan
     errors = [e.mean for e in smooth(field, Recording(reference, None, tips(truth)))] - truth
     assert (rmse(errors[50:450]) < [0.008, 0.02]).all() and rmse(errors[450:]).max() < 0.003
+
+
+@pytest.mark.parametrize(("noise", "learns"), [(0.001, False), (0.1, True)])
+def test_a_large_taught_filter_seeks_dynamics_only_behind_a_noisy_reference(noise, learns, follow):
+    truth = np.sin(0.3 * np.arange(200)[:, None] + [0, 1, 2])
+    fbf = FunctionalBayesianFilter(3, 0, 2, Settings(tuning_effort=0.1))
+    follow(fbf, np.random.default_rng(0).normal(truth, noise), None, truth[:, :2])
+    assert (fbf.tuned_settings.terms != "none") == learns
