@@ -26,7 +26,7 @@ endfunction()
 
 install_entry_point(fbf fbf_ros.cli.main main bin)
 foreach(node estimator simulator visualiser)
-  install_entry_point(${node} fbf_ros.nodes.main ${node} lib/${PROJECT_NAME})
+  install_entry_point(${node} fbf_ros.nodes.executables ${node} lib/${PROJECT_NAME})
 endforeach()
 
 if(BUILD_TESTING)

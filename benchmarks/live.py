@@ -26,9 +26,9 @@ from sensor_msgs.msg import JointState
 
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.errors import FbfError
-from fbf_ros.nodes.messages import from_stamp, to_stamp
-from fbf_ros.nodes.processes import node_command, running
-from fbf_ros.nodes.spinning import spin_until, steady_timer
+from fbf_ros.nodes.demo.processes import node_command, running
+from fbf_ros.nodes.transport.messages import from_stamp, to_stamp
+from fbf_ros.nodes.transport.spinning import spin_until, steady_timer
 
 from .coupled_arm import driven_arm
 

@@ -5,7 +5,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 from sensor_msgs.msg import JointState
 
-from fbf_ros.nodes.topics import QUEUE_DEPTH
+from fbf_ros.nodes.estimator.topics import QUEUE_DEPTH
 
 if __name__ == "__main__":
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)  # SIGTERM simply ends it

@@ -7,7 +7,7 @@ import numpy as np
 from rosbags.interfaces import Nodetype
 from rosbags.typesys import Stores, get_typestore
 
-from fbf_ros.stream.fields import SECOND
+from fbf_ros.stream.channels.fields import SECOND
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 

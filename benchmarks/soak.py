@@ -11,8 +11,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fbf_ros.stream.config import Config
-from fbf_ros.stream.outputs import Output
 from fbf_ros.stream.pipeline import Pipeline
+from fbf_ros.stream.publishing.outputs import Output
 
 from .soak_robot import CONFIG, LASTING, NOISE_STD, SPORADIC, TINY_NOISE_STD, FaultyRobot
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from fbf_ros.stream.clock import MESSAGES_TO_CONFIRM
+from fbf_ros.stream.channels.fields import SECOND
 from fbf_ros.stream.config import Config
-from fbf_ros.stream.fields import SECOND
-from fbf_ros.stream.replay import Received
+from fbf_ros.stream.playback import Received
+from fbf_ros.stream.timing.stamps import MESSAGES_TO_CONFIRM
 
 from .messages import STORE, message
 

@@ -5,7 +5,7 @@ With motion:=reach it moves between random poses, and never repeats itself.
 
 from launch import LaunchDescription
 
-from fbf_ros.nodes.launching import demo
+from fbf_ros.nodes.demo.staging import demo
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from fbf_ros.nodes.launching import demo
+from fbf_ros.nodes.demo.staging import demo
 
 
 def generate_launch_description() -> LaunchDescription:

@@ -13,8 +13,8 @@ from pathlib import Path
 from fbf_ros.fbf.paper.settings import PaperSettings
 from fbf_ros.fbf.schema import Spec, specs
 from fbf_ros.fbf.settings import Settings
-from fbf_ros.nodes import interface
-from fbf_ros.nodes.scenarios import Scenario
+from fbf_ros.nodes.demo.scenarios import Scenario
+from fbf_ros.nodes.estimator import interface
 from fbf_ros.stream.config import Config
 
 ROOT = Path(__file__).parents[1]

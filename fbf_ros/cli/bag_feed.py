@@ -6,11 +6,11 @@ from decimal import Decimal
 
 from ..fbf.errors import DataError
 from ..logs.bag_reader import BagLog, NoSuchTopicError
-from ..stream.diagnostics import clock_advice, missing_elements
-from ..stream.history import Row
+from ..stream.health.diagnostics import clock_advice, missing_elements
 from ..stream.intake import DISCOVERY, Intake
-from ..stream.replay import Received, final_rows
+from ..stream.playback import Received, final_rows
 from ..stream.source import DROPPED, Source
+from ..stream.timing.timeline import Row
 from .console import warn, with_progress
 
 

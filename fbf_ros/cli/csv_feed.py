@@ -9,10 +9,10 @@ from ..fbf.layout import MAX_CHANNELS
 from ..logs import columns
 from ..logs.csv_reader import CsvLog
 from ..logs.options import CsvOptions
+from ..stream.channels.roster import NamedLayout
+from ..stream.channels.selectors import ROLES
 from ..stream.config import Config
-from ..stream.history import Row
-from ..stream.layout import NamedLayout
-from ..stream.selectors import ROLES
+from ..stream.timing.timeline import Row
 from .console import warn, with_progress
 
 # Time that goes back by more than this many steps starts a new run; less is a swapped row.

@@ -18,11 +18,11 @@ from ..fbf.files import replaced_atomically
 from ..fbf.protocol import Filter
 from ..logs.bag_reader import BagLog, is_bag
 from ..logs.csv_writer import EstimateWriter
+from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
 from ..stream.config import Config
-from ..stream.layout import NamedLayout, load_model, with_channels_of
-from ..stream.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, filtered_topic
 from ..stream.pipeline import Pipeline
-from ..stream.replay import replay
+from ..stream.playback import replay
+from ..stream.publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, filtered_topic
 from . import recordings
 from .arguments import read_config, refuse_idle_options
 from .bag_feed import BagFeed, seconds
@@ -32,7 +32,7 @@ from .plot import Trace, check_picture_path
 from .recordings import TimedRow, open_samples
 
 
-class Result(NamedTuple):
+class Answer(NamedTuple):
     time: Decimal
     measurement: Sequence[float] | None
     estimate: Estimate
@@ -104,25 +104,25 @@ def _filter_for(layout: NamedLayout, model: Filter | None, config: Config) -> Fi
     return estimator
 
 
-def _step(estimator: Filter, rows: Iterable[TimedRow], config: Config) -> Iterator[Result]:
+def _step(estimator: Filter, rows: Iterable[TimedRow], config: Config) -> Iterator[Answer]:
     for time, row in rows:
         estimate = recordings.step(estimator, row)
         forecast = estimator.forecast(1, dt=config.forecast)[0] if config.forecast else None
-        yield Result(time, row.measurement, estimate, forecast)
+        yield Answer(time, row.measurement, estimate, forecast)
 
 
-def _smooth(estimator: Filter, rows: Iterable[TimedRow], layout: NamedLayout) -> Iterator[Result]:
+def _smooth(estimator: Filter, rows: Iterable[TimedRow], layout: NamedLayout) -> Iterator[Answer]:
     if not isinstance(estimator, fbf.FunctionalBayesianFilter):
         raise SettingError("--smooth needs the default algorithm")
     times, recording = recordings.as_recording(rows, layout)
     with progress("smoothing") as show:
         estimates = fbf.smooth(estimator, recording, show)
-    return map(Result, times, np.asarray(recording.measurements), estimates)
+    return map(Answer, times, np.asarray(recording.measurements), estimates)
 
 
 def _replay_bag(
     arguments: argparse.Namespace, config: Config, to_bag: bool, stack: contextlib.ExitStack
-) -> tuple[NamedLayout, Filter, Iterator[Result]]:
+) -> tuple[NamedLayout, Filter, Iterator[Answer]]:
     """Run the node's own pipeline. With `to_bag`, whatever it would publish is written on the way."""
     pipeline = Pipeline(config if to_bag else dataclasses.replace(config, filtered=()))
     pipeline.take_notices()  # about the model, and said already
@@ -148,14 +148,14 @@ def _replay_bag(
     return layout, estimator, _results(outputs())
 
 
-def _results(outputs: Iterable[Output]) -> Iterator[Result]:
+def _results(outputs: Iterable[Output]) -> Iterator[Answer]:
     """Each estimate, with the forecast that follows it."""
     result = None
     for output in outputs:
         if output.topic == ESTIMATE_TOPIC:
             if result:
                 yield result
-            result = Result(seconds(output.stamp), output.measurement, output.estimate)
+            result = Answer(seconds(output.stamp), output.measurement, output.estimate)
         elif output.topic == FORECAST_TOPIC and result:
             result = result._replace(forecast=output.estimate)
     if result is None:

@@ -12,7 +12,7 @@ from ..fbf.files import replaced_atomically
 from ..fbf.fitting import MAX_ROWS, FitReport
 from ..fbf.teaching.stand_in import MOST_SENSES, MOST_STATES
 from ..logs.bag_reader import is_bag
-from ..stream.layout import NamedLayout
+from ..stream.channels.roster import NamedLayout
 from . import recordings, teaching_report
 from .arguments import read_config, refuse_idle_options
 from .console import progress, table, warn

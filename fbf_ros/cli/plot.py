@@ -13,7 +13,7 @@ import numpy as np
 from ..fbf.arrays import Floats
 from ..fbf.errors import FbfError, SettingError
 from ..fbf.estimate import Z_95, Estimate
-from ..stream.layout import NamedLayout
+from ..stream.channels.roster import NamedLayout
 
 MAX_ROWS = 40_000
 MAX_PANELS = 16

@@ -12,10 +12,10 @@ from ..fbf import Recording
 from ..fbf.estimate import Estimate
 from ..fbf.protocol import Filter
 from ..logs.bag_reader import BagLog, is_bag
+from ..stream.channels.roster import NamedLayout, needs_no_reference
 from ..stream.config import Config
-from ..stream.history import Row
 from ..stream.intake import Intake
-from ..stream.layout import NamedLayout, needs_no_reference
+from ..stream.timing.timeline import Row
 from .arguments import read_csv_options
 from .bag_feed import BagFeed
 from .csv_feed import csv_samples

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..fbf.teaching.assessment import TeachingReport
-from ..stream.layout import NamedLayout
+from ..stream.channels.roster import NamedLayout
 from .console import table
 from .plot import draw_channel, literal
 

@@ -12,9 +12,9 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from ..fbf.errors import DataError
+from ..stream.channels.fields import SECOND
 from ..stream.config import NODE_NAME
-from ..stream.fields import SECOND
-from ..stream.outputs import ESTIMATE_TYPE, Output
+from ..stream.publishing.outputs import ESTIMATE_TYPE, Output
 
 # msg/StateEstimate.msg, which pip does not install. A test keeps the two alike.
 ESTIMATE_DEFINITION = """

@@ -9,7 +9,7 @@ from ..fbf.errors import SettingError
 from ..fbf.paper.settings import PaperSettings
 from ..fbf.schema import Checked, Spec, setting, specs, unknown_key
 from ..fbf.settings import Settings
-from .selectors import ROLES, Selector
+from .channels.selectors import ROLES, Selector
 
 NODE_NAME = "fbf"
 ALGORITHMS: dict[str, Any] = {"default": Settings, "paper": PaperSettings}

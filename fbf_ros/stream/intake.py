@@ -6,14 +6,14 @@ from typing import Any
 
 from ..fbf.errors import DataError, FbfError
 from ..fbf.protocol import Filter
-from . import fields
-from .catalogue import Catalogue
-from .clock import JUMP_AHEAD, JUMP_BACK, MESSAGES_TO_CONFIRM, Clock, Reading
+from .channels import fields
+from .channels.catalogue import Catalogue
+from .channels.fields import SECOND
 from .config import Config
-from .fields import SECOND
-from .history import History
-from .notices import Level, Notices
+from .health.notices import Level, Notices
 from .source import DROPPED, LATE, NOT_FINITE, REPEATED, Source
+from .timing.stamps import JUMP_AHEAD, JUMP_BACK, MESSAGES_TO_CONFIRM, Clock, Reading
+from .timing.timeline import Timeline
 
 # For this long after a topic's first message, new joints may turn up from a second publisher.
 DISCOVERY = 2 * SECOND
@@ -35,8 +35,8 @@ class Intake:
         config.check_topics(needs_state=not (model and model.names.get("state") and config.observe))
         self.catalogue = Catalogue(config, model)
         self.sources = {topic: Source(topic, config, model is not None) for topic in config.topics}
-        self.history = History(round(config.history * SECOND))
-        self.history.input_timeout = round(config.input_timeout * SECOND)
+        self.timeline = Timeline(round(config.history * SECOND))
+        self.timeline.input_timeout = round(config.input_timeout * SECOND)
         self.clock = Clock()
         self.notices = Notices()
         self.is_fixed = False
@@ -106,8 +106,8 @@ class Intake:
 
     def _set_channels(self) -> None:
         self.layout, channels = self.catalogue.layout, self.catalogue.channels
-        self.history.set_channels(channels)
-        for sample in self.history.samples:
+        self.timeline.set_channels(channels)
+        for sample in self.timeline.samples:
             sample.unanswered.clear()  # Their bindings count the states of the old layout.
         for source in self.sources.values():
             source.set_channels(channels, self.layout.states)
@@ -153,7 +153,7 @@ class Intake:
             source.guard.restart()
         for admitted in readings:
             if source.is_sensor:
-                if self.clock.offset is None and admitted.stamp < (self.history.newest or 0) - JUMP_BACK:
+                if self.clock.offset is None and admitted.stamp < (self.timeline.newest or 0) - JUMP_BACK:
                     self._restart(
                         f"the stamps of {source.topic} are on another clock than the time of receipt"
                     )
@@ -162,23 +162,23 @@ class Intake:
             self._store(source, admitted, is_stamped=True)
 
     def _store(self, source: Source, reading: Reading, is_stamped: bool) -> None:
-        history, values = self.history, reading.values
+        timeline, values = self.timeline, reading.values
         commands = {key: values[key] for key in source.input_keys if key in values}
         has_measurements = len(values) > len(commands)
         if not is_stamped and not has_measurements:
             # By the order of arrival, not its exact time, so that a recording gives what the robot got.
-            history.add_commands(commands, (history.newest or 0) + 1, reading.receipt)
+            timeline.add_commands(commands, (timeline.newest or 0) + 1, reading.receipt)
             return
-        if reading.stamp < history.floor and not (has_measurements and self._is_locked_out(source, reading)):
+        if reading.stamp < timeline.floor and not (has_measurements and self._is_locked_out(source, reading)):
             source.count(DROPPED, reading.receipt)
             self.notices.say(Level.WARN, f"{source.topic}: dropping messages that are older than the history")
             return
-        if history.newest is not None and reading.stamp < history.newest:
+        if timeline.newest is not None and reading.stamp < timeline.newest:
             source.count(LATE, reading.receipt)
         if commands:
-            history.add_commands(commands, reading.stamp)
+            timeline.add_commands(commands, reading.stamp)
         if has_measurements:
-            sample, is_repeat = history.add_measurements(reading)
+            sample, is_repeat = timeline.add_measurements(reading)
             if is_repeat:
                 source.count(REPEATED, reading.receipt)
             if source.is_filtered:
@@ -198,7 +198,7 @@ class Intake:
         self.notices.say(Level.WARN, f"{cause}; the state starts again and the model is kept")
         self.on_restart()
         self.restarts += 1
-        self.history.clear()
+        self.timeline.clear()
         self.clock = Clock()
         self.last_measured, self._refused = None, (0, 0)
         for source in self.sources.values():

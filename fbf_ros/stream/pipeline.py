@@ -8,14 +8,14 @@ from ..fbf.errors import DataError, FbfError, SettingError
 from ..fbf.estimate import Estimate
 from ..fbf.protocol import Filter
 from ..fbf.schema import specs
+from .channels.fields import SECOND
+from .channels.roster import NamedLayout, load_model, with_channels_of
 from .config import Config
-from .diagnostics import FILTER, FilterWatch, Report, silence, topic_report
-from .fields import SECOND
+from .health.diagnostics import FILTER, FilterWatch, Report, silence, topic_report
+from .health.notices import Level, Notice
 from .intake import Intake
-from .layout import NamedLayout, load_model, with_channels_of
-from .notices import Level, Notice
-from .outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, Republisher
-from .tracker import Tracker
+from .publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, Republisher
+from .timing.stepper import Stepper
 
 _IDLE_TICK_SECONDS = 0.05
 
@@ -43,7 +43,7 @@ class Pipeline:
         self._frame_id = ""
         self._last_stamp = -1
         self._unpublished: Output | None = None
-        self._tracker: Tracker | None = None
+        self._stepper: Stepper | None = None
         if model is not None:
             self.intake.layout.check_model(model, config.model)
             self.intake.is_fixed = True
@@ -56,7 +56,7 @@ class Pipeline:
     @property
     def filter(self) -> Filter | None:
         """None until the state channels are known."""
-        return self._tracker.filter if self._tracker else None
+        return self._stepper.filter if self._stepper else None
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -66,12 +66,12 @@ class Pipeline:
     @property
     def failure(self) -> str:
         """Why the last update failed; empty if it did not."""
-        return self._tracker.failure if self._tracker else ""
+        return self._stepper.failure if self._stepper else ""
 
     @property
     def is_standing_in(self) -> bool:
         """Whether the estimate comes from the other sensors, for want of a reference."""
-        return self._tracker is not None and self._tracker.filter.health.is_standing_in
+        return self._stepper is not None and self._stepper.filter.health.is_standing_in
 
     @property
     def tick_period(self) -> float:
@@ -91,26 +91,26 @@ class Pipeline:
         self.intake.push(topic, message, receipt)
         if not self._frame_id and self.intake.sources[topic].measures_state:
             self._frame_id = getattr(getattr(message, "header", None), "frame_id", "")
-        history = self.intake.history
-        return self._advance(history.end - history.awaits_companions())
+        timeline = self.intake.timeline
+        return self._advance(timeline.end - timeline.awaits_companions())
 
     def flush(self) -> list[Output]:
         """Stop waiting for other topics to deliver the newest stamp."""
-        return self._advance(self.intake.history.end)
+        return self._advance(self.intake.timeline.end)
 
     def tick(self, now: int) -> list[Output]:
         """What time alone brings: output at the fixed rate, or predictions while all sensors are silent."""
         self.intake.watch_receiver_clock(now)
         age, is_silent, is_past_horizon = silence(self.intake, self.config, now)
         outputs = self.flush() if self.config.output_rate or age > _IDLE_TICK_SECONDS * SECOND else []
-        if self._tracker is None or is_past_horizon or not (is_silent or self.config.output_rate):
+        if self._stepper is None or is_past_horizon or not (is_silent or self.config.output_rate):
             return outputs
         clock = self.intake.clock
         # In silence, stay behind the stamps of measurements that may be on their way.
         stamp = clock.present(now) if self.config.output_rate else clock.arriving(now)
-        stamp = max(stamp, self.intake.history.newest or 0)
-        inputs = self.intake.history.inputs(stamp, now)
-        if stamp > self._last_stamp and (estimate := self._tracker.forecast(stamp, inputs)):
+        stamp = max(stamp, self.intake.timeline.newest or 0)
+        inputs = self.intake.timeline.inputs(stamp, now)
+        if stamp > self._last_stamp and (estimate := self._stepper.forecast(stamp, inputs)):
             output = self._output(ESTIMATE_TOPIC, stamp, estimate)
             if fresh := self._unpublished:  # A measurement has gone in since the last output.
                 estimate.status, estimate.innovation = fresh.estimate.status, fresh.estimate.innovation
@@ -124,7 +124,7 @@ class Pipeline:
 
     def diagnostics(self, now: int) -> list[Report]:
         """The filter's report, then one for each topic."""
-        reports = [self._watch.report(self._tracker, self.intake, self.config, now)]
+        reports = [self._watch.report(self._stepper, self.intake, self.config, now)]
         if self._layout_problem and self.intake.last_measured is not None:
             reports[0].flag(Level.ERROR, self._layout_problem)
         reports += [
@@ -151,64 +151,64 @@ class Pipeline:
         for name in (*(name for name, spec in specs(Config).items() if not spec.live), "filter"):
             if getattr(config, name) != getattr(self.config, name):
                 raise SettingError(f"{name} cannot change while the filter runs")
-        if self._tracker and config.learning != self.config.learning:
-            self._tracker.settle()
-            self._tracker.filter.learning = config.learning
-        self.intake.history.input_timeout = round(config.input_timeout * SECOND)
+        if self._stepper and config.learning != self.config.learning:
+            self._stepper.settle()
+            self._stepper.filter.learning = config.learning
+        self.intake.timeline.input_timeout = round(config.input_timeout * SECOND)
         self.config = config
 
     def reset_state(self) -> None:
         """Forget the state and keep the model."""
-        if self._tracker:
-            self._tracker.detach_state()
-            self._tracker.filter.reset_state()
+        if self._stepper:
+            self._stepper.detach_state()
+            self._stepper.filter.reset_state()
 
     def forget(self) -> None:
         """Forget the state and the model."""
-        if self._tracker:
-            self._tracker.detach_state()
-            self._tracker.filter.forget()
-            self._tracker.filter.learning = self.config.learning
+        if self._stepper:
+            self._stepper.detach_state()
+            self._stepper.filter.forget()
+            self._stepper.filter.learning = self.config.learning
 
     def set_state(self, names: Sequence[str], mean: Any, covariance: Any = None) -> None:
         """Set the named state channels, or all of them if `names` is empty; the others start again."""
-        if self._tracker is None:
+        if self._stepper is None:
             raise DataError("the state cannot be set before its channels are known")
         full_mean, full_covariance = self.intake.layout.spread(names, mean, covariance)
-        self._tracker.filter.reset_state(full_mean, full_covariance)
-        self._tracker.detach_state()
+        self._stepper.filter.reset_state(full_mean, full_covariance)
+        self._stepper.detach_state()
 
     def _advance(self, end: int) -> list[Output]:
-        history, tracker = self.intake.history, self._tracker
-        if tracker is None:
-            history.trim(history.first_open())
+        timeline, stepper = self.intake.timeline, self._stepper
+        if stepper is None:
+            timeline.trim(timeline.first_open())
             return []
         outputs = []
         on_measurement = not self.config.output_rate
-        for sample, row, estimate in tracker.advance(end):
+        for sample, row, estimate in stepper.advance(end):
             output, answers = self._output(ESTIMATE_TOPIC, sample.stamp, estimate), []
             output.measurement = row.measurement
             self._watch.note(estimate, sample.receipt)
             self._unpublished = None if on_measurement else output
             for reading in sample.unanswered:
-                self._republisher.remember(reading, history.newest or 0)
+                self._republisher.remember(reading, timeline.newest or 0)
                 if on_measurement:
                     answers += self._republisher.answer(reading, output)
             sample.unanswered = []
             if on_measurement and sample.stamp > self._last_stamp:
                 outputs += self._publish(output, sample.receipt, only_overdue=True)
             outputs += answers
-        if tracker.failure:
-            self.intake.notices.say(Level.ERROR, f"the update fails: {tracker.failure}")
+        if stepper.failure:
+            self.intake.notices.say(Level.ERROR, f"the update fails: {stepper.failure}")
         return outputs
 
     def _publish(self, output: Output, now: int, only_overdue: bool) -> list[Output]:
         """An estimate, with the forecast and the filtered messages that go with it."""
         self._last_stamp, self._unpublished = output.stamp, None
         outputs = [output, *self._republisher.stand_in(output, only_overdue)]
-        if self.config.forecast and self._tracker:
+        if self.config.forecast and self._stepper:
             ahead = output.stamp + round(self.config.forecast * SECOND)
-            if estimate := self._tracker.forecast(ahead, self.intake.history.inputs(output.stamp, now)):
+            if estimate := self._stepper.forecast(ahead, self.intake.timeline.inputs(output.stamp, now)):
                 outputs.append(self._output(FORECAST_TOPIC, ahead, estimate))
         return outputs
 
@@ -219,15 +219,15 @@ class Pipeline:
         estimator.learning = self.config.learning
         if self._executor is not None:
             estimator.tune_in_background(self._executor)
-        self._tracker = Tracker(estimator, self.intake.history)
+        self._stepper = Stepper(estimator, self.intake.timeline)
 
     def _change_layout(self) -> None:
         """Build a filter for the channels now known. It replays the history, so early on nothing is lost."""
-        if self._tracker and self.intake.history.start:
+        if self._stepper and self.intake.timeline.start:
             self.intake.notices.say(
                 Level.WARN, "new channels turned up, so learning starts again; list each one to prevent this"
             )
-        self._tracker, self._layout_problem = None, ""
+        self._stepper, self._layout_problem = None, ""
         self._republisher.clear()
         try:
             if not self.names:
@@ -239,5 +239,5 @@ class Pipeline:
     def _restart(self) -> None:
         self._last_stamp = -1
         self._republisher.clear()
-        if self._tracker:
-            self._tracker.restart()
+        if self._stepper:
+            self._stepper.restart()

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from . import fields
-from .binding import Binding
-from .catalogue import Channel
-from .clock import Reading, StampGuard
+from .channels import fields
+from .channels.binding import Binding
+from .channels.catalogue import Channel
+from .channels.fields import SECOND
 from .config import Config
-from .fields import SECOND
+from .timing.stamps import Reading, StampGuard
 
 # What `counts` counts, under the names that the diagnostics show.
 LATE, DROPPED, REPEATED, NOT_FINITE = "late, replayed", "dropped", "repeated stamps", "values not finite"

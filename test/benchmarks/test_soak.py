@@ -9,7 +9,7 @@ pytest.importorskip("rosbags")
 from benchmarks import soak
 from benchmarks.soak_robot import CONFIG, LASTING, SPORADIC
 from fbf_ros.fbf import Estimate, Settings, Status
-from fbf_ros.stream.outputs import Output
+from fbf_ros.stream.publishing.outputs import Output
 
 
 def test_a_short_soak_meets_every_fault_and_stays_sound():

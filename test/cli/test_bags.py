@@ -14,7 +14,7 @@ from rosbags.typesys import get_types_from_msg
 
 from benchmarks.messages import message
 from fbf_ros.logs.bag_writer import ESTIMATE_DEFINITION
-from fbf_ros.stream.outputs import ESTIMATE_TYPE
+from fbf_ros.stream.publishing.outputs import ESTIMATE_TYPE
 
 QUICK = "--no-self-tuning --max-centres 4 --form integrator"
 STAMPS = 10**18 + np.arange(200) * 20_000_000

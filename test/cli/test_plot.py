@@ -6,7 +6,7 @@ import pytest
 
 from fbf_ros.cli import plot
 from fbf_ros.fbf import Estimate, Status
-from fbf_ros.stream.layout import NamedLayout
+from fbf_ros.stream.channels.roster import NamedLayout
 
 
 def test_a_gap_is_judged_by_the_channels_own_rate():

@@ -26,8 +26,8 @@ if HAS_ROS:
     from rclpy.signals import SignalHandlerOptions
     from std_msgs.msg import Header
 
-    from fbf_ros.nodes.messages import to_stamp
-    from fbf_ros.nodes.processes import node_command, running
+    from fbf_ros.nodes.demo.processes import node_command, running
+    from fbf_ros.nodes.transport.messages import to_stamp
 
 
 class Robot:

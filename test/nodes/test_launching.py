@@ -16,10 +16,10 @@ from fbf_ros.msg import StateEstimate
 from geometry_msgs.msg import PointStamped
 from visualization_msgs.msg import MarkerArray
 
-from fbf_ros.nodes.messages import from_stamp, interface_class
-from fbf_ros.nodes.processes import shipped_config
-from fbf_ros.nodes.scenarios import SYSTEMS, Scenario, samples
-from fbf_ros.nodes.simulator import values_of
+from fbf_ros.nodes.demo.processes import shipped_config
+from fbf_ros.nodes.demo.scenarios import SYSTEMS, Scenario, samples
+from fbf_ros.nodes.demo.simulator import values_of
+from fbf_ros.nodes.transport.messages import from_stamp, interface_class
 
 
 def launch(robot, name, environment=(), **arguments):

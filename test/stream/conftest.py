@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fbf_ros.stream.config import config_from_parameters
-from fbf_ros.stream.outputs import ESTIMATE_TOPIC
 from fbf_ros.stream.pipeline import Pipeline
+from fbf_ros.stream.publishing.outputs import ESTIMATE_TOPIC
 
 START = 1_700_000_000 * 10**9
 

@@ -8,7 +8,7 @@ import pytest
 from fbf_ros.fbf import Status
 from fbf_ros.fbf.errors import SettingError
 from fbf_ros.stream.config import config_from_parameters
-from fbf_ros.stream.notices import Level
+from fbf_ros.stream.health.notices import Level
 
 PERIOD = 0.02
 IMU = "sensor_msgs/Imu"
@@ -132,9 +132,9 @@ def test_two_clocks_differ(quick_rig, receipt_time):
     for time in span(0, 3):
         rig.point("cmd", time, 1.0)
         rig.point("a", time + 0.8, time, receipt=time)
-    report, history = rig.reports(3)["cmd"], rig.pipeline.intake.history
+    report, timeline = rig.reports(3)["cmd"], rig.pipeline.intake.timeline
     if receipt_time:
-        assert report.level == Level.OK and history.row(history.end - 1).inputs == [1.0]
+        assert report.level == Level.OK and timeline.row(timeline.end - 1).inputs == [1.0]
     else:
         assert "0.80 s behind" in report.message and "receipt_time" in report.message
 

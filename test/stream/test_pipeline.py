@@ -6,8 +6,8 @@ import pytest
 
 from fbf_ros.fbf import FunctionalBayesianFilter, PaperFilter, Status
 from fbf_ros.fbf.errors import DataError, ModelFileError, SettingError
-from fbf_ros.stream.history import MAX_SAMPLES
-from fbf_ros.stream.notices import Level
+from fbf_ros.stream.health.notices import Level
+from fbf_ros.stream.timing.timeline import MAX_SAMPLES
 
 TIMES = np.arange(150) / 50
 JOINT_STATE = "sensor_msgs/JointState"
@@ -189,7 +189,7 @@ def test_a_topic_that_is_always_late_is_still_answered_under_its_own_stamps(quic
 def test_memory_is_bounded_at_any_rate(quick_rig):
     rig = quick_rig(state="a:point.x", history=60)
     rig.wave("a", np.arange(3 * MAX_SAMPLES) / 1000)
-    assert len(rig.pipeline.intake.history.samples) <= MAX_SAMPLES + 32
+    assert len(rig.pipeline.intake.timeline.samples) <= MAX_SAMPLES + 32
     rig.point("a", 0.1005, 0.1, receipt=1.6), rig.point("a", 1.6, 1.0)
     assert rig.reports(1.6)["a"].values["dropped"] == "1"
 

@@ -1,1 +1,1 @@
-"""`./run demo`: a simulator and an estimator as processes, scored on what their topics carry."""
+"""The demos: a simulator, markers for RViz, and `./run demo`, which scores what the topics carry."""

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..main import on_stop_signal
+from ..executables import on_stop_signal
 
 
 def main() -> int:
@@ -12,8 +12,8 @@ def main() -> int:
     # Only now, so that Ctrl-C during the slow imports is already handled.
     from fbf_ros.fbf.errors import SettingError
 
-    from ..scenarios import MOTIONS, SYSTEMS, Scenario
-    from .catalogue import DEMOS, find_demo
+    from .programme import DEMOS, find_demo
+    from .scenarios import MOTIONS, SYSTEMS, Scenario
     from .show import show
 
     parser = argparse.ArgumentParser(prog="./run demo", description="Watch the estimator learn a system.")

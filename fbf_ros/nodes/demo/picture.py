@@ -13,10 +13,10 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.files import replaced_atomically
 
-from ..scenarios import MEAN, PRIOR, STEP, TRUTH
-from ..shapes import ESTIMATED_COLOUR, MEASURED_COLOUR, TRUE_COLOUR, scene
-from .catalogue import Demo
-from .score import between, margin, pooled_rmse
+from .programme import Demo
+from .scenarios import MEAN, PRIOR, STEP, TRUTH
+from .scoring import between, margin, pooled_rmse
+from .shapes import ESTIMATED_COLOUR, MEASURED_COLOUR, TRUE_COLOUR, scene
 
 ERROR_WINDOW = 50  # steps
 SCENE_WIDTH = 300  # points

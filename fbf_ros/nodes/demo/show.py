@@ -15,13 +15,13 @@ from rclpy.signals import SignalHandlerOptions
 
 from fbf_ros.fbf.arrays import Floats
 
-from ..processes import node_command, running, shipped_config
-from ..recorder import Recorder
-from ..scenarios import MEAN, PRIOR, TRUTH
-from ..spinning import spin_until
-from .catalogue import Demo
+from ..transport.spinning import spin_until
 from .picture import save_picture
-from .score import between, coverage, pooled_rmse, rmse
+from .processes import node_command, running, shipped_config
+from .programme import Demo
+from .recorder import Recorder
+from .scenarios import MEAN, PRIOR, TRUTH
+from .scoring import between, coverage, pooled_rmse, rmse
 
 LISTED_CHANNELS = 2  # more than these are pooled in the progress
 PATIENCE = 90.0  # s that a busy machine may take beyond the simulation's own length

@@ -1,0 +1,1 @@
+"""The estimator node: a lifecycle, topics and services around the stream."""

@@ -1,0 +1,43 @@
+"""The estimator's topics and services. The node and the reference page both read them from here."""
+
+from typing import NamedTuple
+
+from fbf_ros.stream.publishing.outputs import ESTIMATE_TOPIC, ESTIMATE_TYPE, FORECAST_TOPIC, filtered_topic
+
+
+class Endpoint(NamedTuple):
+    """A topic or a service. `~` is the node's own name, `/fbf` by default."""
+
+    name: str
+    type: str
+    meaning: str
+
+
+TRIGGER = "std_srvs/srv/Trigger"
+
+ESTIMATE = Endpoint(ESTIMATE_TOPIC, ESTIMATE_TYPE, "The estimate, on each measurement or at `output_rate`.")
+FORECAST = Endpoint(
+    FORECAST_TOPIC, ESTIMATE_TYPE, "The same, predicted `forecast` seconds ahead, if that is set."
+)
+FILTERED = Endpoint(
+    filtered_topic("TOPIC"), "that of TOPIC", "Each topic listed in `filtered`, with the estimate filled in."
+)
+DIAGNOSTICS = Endpoint(
+    "/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", "The filter's health and each input's, at 1 Hz."
+)
+SET_STATE = Endpoint(
+    "~/set_state",
+    ESTIMATE_TYPE,
+    "Puts the state at `mean`, with `covariance` or `std` if given. `names` may pick some of the channels.",
+)
+
+RESET_STATE = Endpoint("~/reset_state", TRIGGER, "Start again from the next measurements; keep the model.")
+FORGET_MODEL = Endpoint("~/forget_model", TRIGGER, "Drop all that was learned and tuned.")
+SET_LEARNING = Endpoint("~/set_learning", "std_srvs/srv/SetBool", "Set the parameter `learning`.")
+SAVE_MODEL = Endpoint(
+    "~/save_model", TRIGGER, "Write the file named by `model`, and answer once it is on disk."
+)
+
+PUBLISHED = (ESTIMATE, FORECAST, FILTERED, DIAGNOSTICS)
+SUBSCRIBED = (SET_STATE,)
+SERVICES = (RESET_STATE, FORGET_MODEL, SET_LEARNING, SAVE_MODEL)

@@ -1,0 +1,99 @@
+"""All that the estimator node holds from being configured to being cleaned up."""
+
+from collections.abc import Callable
+
+from rclpy.node import Node
+from rclpy.timer import Timer
+
+from fbf_ros.fbf.errors import FbfError
+from fbf_ros.fbf.settings import Settings
+from fbf_ros.stream.config import Config
+from fbf_ros.stream.health.diagnostics import FILTER, Report
+from fbf_ros.stream.health.notices import Level
+from fbf_ros.stream.pipeline import Pipeline
+
+from ..transport.spinning import steady_timer
+from .saving import Saver
+from .topics import Topics
+from .worker import WorkerProcess, warm_up
+
+SEARCH_PERIOD = 0.05  # s between looks at the graph while an input's type is unknown
+
+
+class Session:
+    """A pipeline with its topics, timers, tuning process and saver."""
+
+    def __init__(self, node: Node, config: Config) -> None:
+        self._node = node
+        self._worker = WorkerProcess()
+        self.pipeline = Pipeline(config, self._worker)
+        self._topics = Topics(node, self.pipeline.config, self.pipeline)
+        self._saver = Saver(self.pipeline, config.model)
+        self._timers: dict[Callable[[], None], Timer] = {}
+        self.active = False
+        self.pipeline.prepare()
+        if config.learning and isinstance(config.filter, Settings) and config.filter.self_tuning:
+            self._worker.submit(warm_up)
+
+    def start(self) -> None:
+        self.active = True
+        self._topics.look()
+        self._timers[self._search] = steady_timer(self._node, SEARCH_PERIOD, self._search)
+        self._timers[self._tick] = self._node.create_timer(self.pipeline.tick_period, self._tick)
+        if self.pipeline.config.autosave_period:
+            save = self._saver.begin
+            self._timers[save] = steady_timer(self._node, self.pipeline.config.autosave_period, save)
+
+    def stop(self) -> None:
+        """Stop listening and, with autosave on, save what has been learned."""
+        self.active = False
+        self._topics.mute()
+        while self._timers:
+            self._node.destroy_timer(self._timers.popitem()[1])
+        if self.pipeline.config.autosave_period and self._saver.has_model:
+            try:
+                self._saver.save()
+            except FbfError as error:
+                self._node.get_logger().error(str(error))
+
+    def close(self) -> None:
+        if self.active:
+            self.stop()
+        self._topics.close()
+        self._saver.close()
+        self._worker.shutdown()
+
+    def save(self) -> None:
+        self._saver.save()
+
+    def reconfigure(self, config: Config) -> None:
+        """Take over the settings that may change while running."""
+        self.pipeline.reconfigure(config)
+        if self.active:
+            self._node.destroy_timer(self._timers[self._tick])
+            self._timers[self._tick] = self._node.create_timer(self.pipeline.tick_period, self._tick)
+
+    def reports(self, now_ns: int) -> list[Report]:
+        """The state of health. This also checks the graph again, and logs what the pipeline has to say."""
+        self._topics.look()
+        self.pipeline.report_problem(FILTER, self._saver.problem)
+        logger = self._node.get_logger()
+        for level, text in self.pipeline.take_notices():
+            if level == Level.ERROR:  # rclpy ties each line of code to one severity
+                logger.error(text)
+            elif level == Level.WARN:
+                logger.warning(text)
+            else:
+                logger.info(text)
+        reports = self.pipeline.diagnostics(now_ns)
+        if now_ns == 0:
+            reports[0].flag(Level.WARN, "use_sim_time is set, but nothing has come on /clock")
+        return reports
+
+    def _search(self) -> None:
+        self._topics.look()
+        if self._topics.complete or self.pipeline.is_standing_in:  # `reports` goes on looking, slowly
+            self._node.destroy_timer(self._timers.pop(self._search))
+
+    def _tick(self) -> None:
+        self._topics.publish(self.pipeline.tick(self._node.get_clock().now().nanoseconds))

@@ -1,0 +1,141 @@
+"""The estimator's data topics: finds each input's type, subscribes, and publishes what comes out."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+from rclpy.node import Node
+from rclpy.publisher import Publisher
+from rclpy.qos import (
+    QoSCompatibility,
+    QoSPolicyKind,
+    QoSProfile,
+    ReliabilityPolicy,
+    qos_check_compatible,
+)
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from rclpy.subscription import Subscription
+
+from fbf_ros.fbf.errors import DataError, FbfError, SettingError
+from fbf_ros.msg import StateEstimate
+from fbf_ros.stream.config import Config
+from fbf_ros.stream.pipeline import Pipeline
+from fbf_ros.stream.publishing.outputs import Output, filtered_topic
+
+from ..transport.decoding import Decoder
+from ..transport.messages import interface_class, serialised_estimate
+from .interface import ESTIMATE, FORECAST
+
+QUEUE_DEPTH = 500  # half a second at 1 kHz
+OVERRIDABLE = QoSOverridingOptions(
+    [QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY]
+)
+
+
+class Topics:
+    """Carries messages to a pipeline and its outputs to their publishers, between `look` and `mute`."""
+
+    def __init__(self, node: Node, config: Config, pipeline: Pipeline) -> None:
+        self._node, self._config, self._pipeline = node, config, pipeline
+        self._clock = node.get_clock().handle  # several times quicker to read than its wrapper
+        self._publishers: dict[str, Publisher] = {}
+        self._subscriptions: dict[str, Subscription] = {}
+        self._types: dict[str, str] = {}
+
+        inputs = {self._resolved(topic) for topic in config.topics}
+        for topic in (ESTIMATE.name, FORECAST.name, *map(filtered_topic, config.filtered)):
+            if self._resolved(topic) in inputs:
+                raise SettingError(f"{self._resolved(topic)} is both an input and an output of this node")
+        try:
+            for topic in (ESTIMATE.name, FORECAST.name):
+                self._advertise(topic, StateEstimate)
+            for topic, type_name in config.topic_types.items():
+                self._adopt_type(topic, type_name)
+        except FbfError:
+            self.close()
+            raise
+
+    @property
+    def complete(self) -> bool:
+        """Whether every input has its subscription."""
+        return len(self._subscriptions) == len(self._config.topics)
+
+    def look(self) -> None:
+        """Subscribe to each input whose type is known by now, and report publishers that cannot be heard."""
+        for topic in self._config.topics:
+            try:
+                self._connect(topic)
+                self._pipeline.report_problem(topic, None)
+            except FbfError as error:
+                self._pipeline.report_problem(topic, str(error))
+
+    def publish(self, outputs: Iterable[Output]) -> None:
+        for output in outputs:
+            message = serialised_estimate(output) if output.message is None else output.message
+            self._publishers[output.topic].publish(message)
+
+    def mute(self) -> None:
+        while self._subscriptions:
+            self._node.destroy_subscription(self._subscriptions.popitem()[1])
+
+    def close(self) -> None:
+        self.mute()
+        while self._publishers:
+            self._node.destroy_publisher(self._publishers.popitem()[1])
+
+    def _on_message(self, topic: str, decoder: Decoder, data: bytes) -> None:
+        receipt = self._clock.get_now().nanoseconds
+        try:
+            message = decoder.decode(data)
+        except DataError as error:
+            self._pipeline.intake.push_undecodable(topic, str(error), receipt)
+        else:
+            self.publish(self._pipeline.push(topic, message, receipt))
+
+    def _connect(self, topic: str) -> None:
+        sources = self._node.get_publishers_info_by_topic(topic)
+        if topic not in self._types:
+            if not sources:
+                return
+            self._adopt_type(topic, sources[0].topic_type)
+        if topic not in self._subscriptions:
+            self._subscribe(topic, interface_class(self._types[topic]))
+        for source in sources:
+            sender = f"{self._resolved(topic)} is published"
+            if source.topic_type != self._types[topic]:
+                raise SettingError(f"{sender} as {source.topic_type}, but {self._types[topic]} is expected")
+            verdict, reason = qos_check_compatible(source.qos_profile, self._subscriptions[topic].qos_profile)
+            if verdict == QoSCompatibility.ERROR:
+                raise SettingError(f"{sender} with a QoS that qos_overrides rule out: {reason}")
+
+    def _adopt_type(self, topic: str, type_name: str) -> None:
+        kind = interface_class(type_name)
+        self._pipeline.describe(topic, kind())
+        if topic in self._config.filtered:
+            self._advertise(filtered_topic(topic), kind)
+        self._types[topic] = type_name
+
+    def _subscribe(self, topic: str, kind: type) -> None:
+        # Best effort matches a publisher of either reliability.
+        qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+        subscribe = partial(self._node.create_subscription, raw=True)
+        take = partial(self._on_message, topic, Decoder(kind))
+        self._subscriptions[topic] = self._create(subscribe, kind, topic, take, qos)
+
+    def _advertise(self, topic: str, kind: type) -> None:
+        self._publishers[topic] = self._create(
+            self._node.create_publisher, kind, topic, QoSProfile(depth=QUEUE_DEPTH)
+        )
+
+    @staticmethod
+    def _create(factory: Any, kind: type, topic: str, *arguments: Any) -> Any:
+        try:
+            return factory(kind, topic, *arguments, qos_overriding_options=OVERRIDABLE)
+        except Exception as error:  # rclpy refuses a bad override with many unrelated types
+            raise SettingError(f"cannot open {topic}; check its type and qos_overrides: {error}") from error
+
+    def _resolved(self, topic: str) -> str:
+        try:
+            return self._node.resolve_topic_name(topic)
+        except RuntimeError as error:
+            raise SettingError(f"{topic!r} is not a valid topic name") from error

@@ -1,0 +1,1 @@
+"""From a message's fields to numbers, and back."""

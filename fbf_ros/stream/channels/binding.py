@@ -1,0 +1,163 @@
+"""Read channels out of one topic's messages, and write estimates back into them."""
+
+import copy
+import math
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...fbf.errors import DataError
+from ...fbf.estimate import Estimate
+from . import fields
+from .catalogue import Channel
+from .fields import EULER_ANGLES, Route, follow
+from .quaternion import euler_angles, set_euler_angles
+from .selectors import path_text
+
+# Drivers write a vast variance to say that they have none.
+LARGEST_VARIANCE = 1e30
+# Beyond this a value is no measurement, and its square would not be finite for long.
+LARGEST_VALUE = 1e100
+
+
+@dataclass
+class _Group:
+    """The channels that lie side by side in one vector, quaternion or array."""
+
+    route: Route
+    is_euler: bool
+    is_array: bool
+    absent_flag: Route | None = None  # an Imu covariance whose first element may be -1
+    steps: dict[str, Any] = field(default_factory=dict)  # channel key: field name or index
+    states: dict[Any, int] = field(default_factory=dict)  # field name or index: state index
+
+
+class Binding:
+    """Where the channels lie in messages of one shape. It is worked out once, so that reading is quick."""
+
+    def __init__(self, message: Any, channels: Sequence[Channel], states: Sequence[str]) -> None:
+        groups: dict[tuple[Route, bool], _Group] = {}
+        self._variances: dict[str, tuple[Route, int]] = {}
+        self._matrices: dict[tuple[Route, int], dict[int, int]] = {}  # (route, rows): {row: state index}
+        for channel in channels:
+            route = fields.find(message, channel.path)
+            if route is None:
+                continue
+            if fields.elements(message, channel.path) != [()]:
+                raise DataError(f"{path_text(channel.path) or 'the message'} is not a single number")
+            is_euler = fields.is_euler_angle(message, route)
+            group = groups.setdefault(
+                (route[:-1], is_euler), _Group(route[:-1], is_euler, isinstance(route[-1], int))
+            )
+            step = EULER_ANGLES.index(str(route[-1])) if is_euler else route[-1]
+            group.steps[channel.key] = step
+            if channel.role == "state":
+                group.states[step] = states.index(channel.name)
+            if place := fields.find_covariance(message, route):
+                matrix, row, side = place
+                self._variances[channel.key] = (matrix, row * (side + 1) if side > 1 else -1)
+                if str(matrix[-1]).endswith("_covariance"):
+                    group.absent_flag = matrix
+                if channel.role == "state":
+                    self._matrices.setdefault((matrix, side), {})[row] = group.states[step]
+        self._groups = list(groups.values())
+        self.keys = frozenset(key for group in self._groups for key in group.steps)
+        filtered = {group.route: group.states for group in self._groups if group.states}
+        has_rates = fields.element_names(message) and "velocity" in fields.field_names(message)
+        self._rates = filtered.get(("position",), {}) if has_rates and ("velocity",) not in filtered else {}
+
+    def read(self, message: Any) -> dict[str, float]:
+        """The values by channel key. Those that the message marks as absent are left out."""
+        values: dict[str, float] = {}
+        for group in self._groups:
+            if group.absent_flag and follow(message, group.absent_flag)[0] == -1:
+                continue
+            part = follow(message, group.route)
+            if group.is_euler:
+                part = euler_angles(part)
+            is_indexed = group.is_euler or group.is_array
+            for key, step in group.steps.items():
+                values[key] = float(part[step] if is_indexed else getattr(part, step))
+        if sum(map(abs, values.values())) < LARGEST_VALUE:
+            return values
+        return {key: value if abs(value) < LARGEST_VALUE else math.nan for key, value in values.items()}
+
+    def read_variances(self, message: Any) -> dict[str, float]:
+        """The variances that the message knows, by channel key."""
+        known = {}
+        for key, (route, index) in self._variances.items():
+            part = follow(message, route)
+            variance = float(part if index < 0 else part[index])
+            if 1 / LARGEST_VARIANCE < variance < LARGEST_VARIANCE:
+                known[key] = variance
+        return known
+
+    def fill(self, message: Any, estimate: Estimate, stamp: int) -> None:
+        """Overwrite the state channels, their covariance and the stamp; the rest stays as it came."""
+        mean = estimate.mean.tolist()
+        for group in self._groups:
+            if group.states:
+                _write(message, group, {step: mean[state] for step, state in group.states.items()})
+        for (route, side), rows in self._matrices.items():
+            _write_covariance(message, route, side, rows, estimate)
+        if self._rates and estimate.rate is not None:
+            self._write_rates(message, estimate.rate.tolist())
+        if hasattr(getattr(message, "header", None), "stamp"):
+            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, fields.SECOND)
+
+    def _write_rates(self, message: Any, rates: list[float]) -> None:
+        joints = len(message.name)
+        if len(message.velocity) == joints:
+            velocity = list(message.velocity)
+        elif len(self._rates) == joints:
+            velocity = [0.0] * joints
+        else:
+            return  # Nothing is known of the other joints, and the array cannot have holes.
+        for joint, state in self._rates.items():
+            velocity[joint] = rates[state]
+        message.velocity = np.array(velocity) if isinstance(message.velocity, np.ndarray) else velocity
+
+
+def _write(message: Any, group: _Group, values: dict[Any, float]) -> None:
+    part = follow(message, group.route)
+    if group.is_euler:
+        angles = (values.get(axis, old) for axis, old in enumerate(np.nan_to_num(euler_angles(part))))
+        set_euler_angles(part, *angles)
+    elif not group.is_array:
+        for name, value in values.items():
+            setattr(part, name, _like(getattr(part, name), value))
+    else:
+        part = copy.copy(part)  # The arrays of a message from a bag are read-only.
+        is_float = isinstance(part[0], float)
+        for index, value in values.items():
+            part[index] = value if is_float else _like(part[index], value)
+        _replace(message, group.route, part)
+
+
+def _write_covariance(
+    message: Any, route: Route, side: int, rows: dict[int, int], estimate: Estimate
+) -> None:
+    states = list(rows.values())
+    if side == 1:
+        _replace(message, route, float(estimate.covariance[states[0], states[0]]))
+        return
+    matrix = np.array(follow(message, route), dtype=float).reshape(side, side)
+    filled = list(rows)
+    # Old correlations with the fields that pass through could make the whole indefinite.
+    matrix[filled, :] = matrix[:, filled] = 0.0
+    matrix[np.ix_(filled, filled)] = estimate.covariance[np.ix_(states, states)]
+    _replace(message, route, matrix.ravel())
+
+
+def _replace(message: Any, route: Route, value: Any) -> None:
+    setattr(follow(message, route[:-1]), str(route[-1]), value)
+
+
+def _like(old: Any, value: float) -> Any:
+    """`value` in the type of the field that it replaces."""
+    if isinstance(old, float) or not isinstance(old, numbers.Integral | np.bool_):
+        return value
+    return value > 0.5 if isinstance(old, bool | np.bool_) else round(value)

@@ -1,0 +1,1 @@
+"""What the stream has to say about itself, as data."""

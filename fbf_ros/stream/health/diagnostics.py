@@ -1,0 +1,164 @@
+"""The stream's health as data, in the shape of `diagnostic_msgs/DiagnosticStatus`."""
+
+from dataclasses import dataclass, field
+
+from ...fbf.estimate import Estimate
+from ..channels.fields import SECOND
+from ..channels.selectors import path_text
+from ..config import Config
+from ..intake import Intake
+from ..source import DROPPED, LATE, NOT_FINITE, REPEATED, Source
+from ..timing.stepper import Stepper
+from .notices import Level
+
+FILTER = "filter"
+# A fault is reported for this long after it has passed, so that a reader at 1 Hz sees it.
+LINGER = 3 * SECOND
+# The mean squared normalised innovation beyond which the covariance is not to be trusted.
+_WORST_CONSISTENCY = 4.0
+_SMALLEST_CLOCK_OFFSET = SECOND // 10
+
+
+@dataclass
+class Report:
+    """The health of the filter, or of one topic."""
+
+    name: str
+    level: Level = Level.OK
+    message: str = "OK"
+    values: dict[str, str] = field(default_factory=dict)
+
+    def flag(self, level: Level, text: str) -> None:
+        self.message = text if self.level == Level.OK else f"{self.message}; {text}"
+        self.level = max(self.level, level)
+
+
+def silence(intake: Intake, config: Config, now: int) -> tuple[int, bool, bool]:
+    """Nanoseconds since the last measurement; whether that counts as silent; and as past the horizon."""
+    if intake.last_measured is None:
+        return 0, False, False
+    age = now - intake.last_measured
+    is_silent = all(
+        age > source.timeout(config.sensor_timeout)
+        for source in intake.sources.values()
+        if source.is_sensor and source.last_receipt is not None and not _is_long_gone(source, intake, config)
+    )
+    return age, is_silent, is_silent and age > config.prediction_horizon * SECOND
+
+
+def _is_long_gone(source: Source, intake: Intake, config: Config) -> bool:
+    return (intake.last_measured or 0) - (source.last_receipt or 0) > source.timeout(config.sensor_timeout)
+
+
+class FilterWatch:
+    """Remembers when the filter last failed, and when it was last outside what it was taught."""
+
+    def __init__(self) -> None:
+        self._failures = 0
+        self._last_failure: int | None = None
+        self._last_outside: int | None = None
+
+    def note(self, estimate: Estimate, now: int) -> None:
+        if estimate.outside:
+            self._last_outside = now
+
+    def report(self, stepper: Stepper | None, intake: Intake, config: Config, now: int) -> Report:
+        report = Report(FILTER)
+        age, is_silent, is_past_horizon = silence(intake, config, now)
+        if is_past_horizon:
+            report.flag(Level.ERROR, f"no measurement for {age / SECOND:.1f} s; not publishing")
+        elif is_silent:
+            report.flag(Level.WARN, f"no measurement for {age / SECOND:.1f} s; predicting")
+        elif intake.last_measured is None:
+            report.flag(Level.WARN, "waiting for the first measurement")
+        if stepper is None:
+            return report
+        health = stepper.filter.health
+        failures = stepper.failures + health.failures
+        if failures > self._failures:
+            self._last_failure = now
+        self._failures = failures
+        if stepper.failure:
+            report.flag(Level.ERROR, f"the update fails: {stepper.failure}")
+        elif self._last_failure is not None and 0 <= now - self._last_failure < LINGER:
+            report.flag(Level.ERROR, "an update failed a moment ago")
+        if self._last_outside is not None and 0 <= now - self._last_outside < LINGER:
+            report.flag(Level.WARN, "the sensors or the state are outside what was taught")
+        if not health.is_standing_in and not health.consistency <= _WORST_CONSISTENCY:
+            report.flag(Level.WARN, "the errors are larger than the covariance says")
+        report.values = {
+            "steps": str(health.steps),
+            "learning": str(stepper.filter.learning).lower(),
+            "innovation consistency": f"{health.consistency:.3g}",
+            "outliers": str(health.outliers),
+            "failed updates": str(failures),
+            "restarts": str(intake.restarts),
+            "tunings": str(health.tunings),
+            "lessons": str(health.lessons),
+            "without reference": str(health.is_standing_in).lower(),
+            "outside teaching": str(health.outside).lower(),
+            "centres": str(health.centres),
+            "max centres": str(health.max_centres),
+            "step time (ms)": f"{stepper.step_seconds * 1e3:.3f}",
+            "slowest step (ms)": f"{stepper.slowest_seconds * 1e3:.3f}",
+        }
+        stepper.slowest_seconds = 0.0
+        return report
+
+
+def topic_report(source: Source, intake: Intake, config: Config, now: int, is_standing_in: bool) -> Report:
+    report = Report(source.topic, values={"received": str(source.received)})
+    report.values |= {fault: str(source.counts[fault]) for fault in (DROPPED, LATE, REPEATED, NOT_FINITE)}
+    if source.last_receipt is None:
+        if source.is_spare and is_standing_in:
+            report.message = "no reference; estimating from the other sensors"
+        else:
+            report.flag(Level.WARN, f"{source.topic} is silent: no message yet")
+        return report
+    age = now - source.last_receipt
+    report.values["rate (Hz)"] = f"{SECOND / source.period if source.period else 0:.4g}"
+    report.values["age (s)"] = f"{age / SECOND:.3f}"
+    if source.is_sensor and age > source.timeout(config.sensor_timeout):
+        report.flag(Level.WARN, f"{source.topic} has been silent for {age / SECOND:.1f} s")
+    elif not source.is_sensor and 0 < config.input_timeout * SECOND < age:
+        report.flag(
+            Level.WARN, f"{source.topic} has been silent for {age / SECOND:.1f} s; commands count as 0"
+        )
+    if problem := source.problem or missing_elements(source):
+        report.flag(Level.ERROR, problem)
+    for fault, text in ((DROPPED, "messages are being dropped"), (NOT_FINITE, "values are not finite")):
+        if fault in source.last_fault and now - source.last_fault[fault] < LINGER:
+            report.flag(Level.WARN, text)
+    if (offset := clock_offset(source, intake)) is not None:
+        report.values["clock offset (s)"] = f"{offset / SECOND:.3f}"
+    if advice := clock_advice(source, intake):
+        report.flag(Level.WARN, advice)
+    return report
+
+
+def missing_elements(source: Source) -> str:
+    """Names the channels that no message of a topic has had, with the names that the messages do have."""
+    if source.has_channels and not source.unseen:
+        return ""
+    wanted = ", ".join(path_text(channel.path) for channel in source.unseen) or "element in the chosen array"
+    names = f"; its names are {', '.join(source.element_names)}" if source.element_names else ""
+    return f"{source.topic} has no {wanted}{names}"
+
+
+def clock_offset(source: Source, intake: Intake) -> int | None:
+    """By how many nanoseconds a topic's stamps lie ahead of those of the leading sensor."""
+    if source.guard.offset is None or intake.clock.offset is None:
+        return None
+    return source.guard.offset - intake.clock.offset
+
+
+def clock_advice(source: Source, intake: Intake) -> str:
+    """Says so if a topic's clock is further from the others than the history can absorb."""
+    offset = clock_offset(source, intake) or 0
+    if abs(offset) <= max(intake.timeline.window, _SMALLEST_CLOCK_OFFSET):
+        return ""
+    side = "ahead of" if offset > 0 else "behind"
+    return (
+        f"the stamps of {source.topic} lie {abs(offset) / SECOND:.2f} s {side} the leading sensor's; "
+        "list it under receipt_time if its clock differs, or raise history if it is late"
+    )

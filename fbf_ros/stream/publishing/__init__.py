@@ -1,0 +1,1 @@
+"""What goes out: estimates, filtered messages and poses."""
