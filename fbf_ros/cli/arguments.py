@@ -84,7 +84,7 @@ def read_csv_options(arguments: argparse.Namespace) -> CsvOptions:
 
 def refuse_idle_options(arguments: argparse.Namespace, is_bag: bool) -> None:
     """An option that would do nothing for this kind of log is a mistake."""
-    for name in specs(CsvOptions) if is_bag else _ONLY_FOR_BAGS + _BAG_OUTPUT:
+    for name in specs(CsvOptions) if is_bag else (*_ONLY_FOR_BAGS, *_BAG_OUTPUT, "msg_path"):
         if name in arguments:
             raise SettingError(f"{option_name(name)} applies only to {'CSV files' if is_bag else 'bags'}")
 
@@ -95,6 +95,13 @@ def _add_log(parser: argparse.ArgumentParser, output: str, output_help: str) -> 
     parser.add_argument("-o", "--output", required=True, metavar=output, help=output_help)
     parser.add_argument(
         "--config", metavar="FILE.yaml", help="The node's parameter file. Options override it."
+    )
+    parser.add_argument(
+        "--msg-path",
+        action="append",
+        default=argparse.SUPPRESS,
+        metavar="FOLDER",
+        help="Where to search for PACKAGE/msg/*.msg, for types that a bag does not define. May be repeated.",
     )
 
 

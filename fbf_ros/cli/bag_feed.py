@@ -1,17 +1,24 @@
 """The messages of a bag, ready for the stream."""
 
+import argparse
 import contextlib
 from collections.abc import Iterator
 from decimal import Decimal
 
 from ..fbf.errors import DataError
 from ..logs.bag_reader import BagLog, NoSuchTopicError
+from ..stream.config import Config
 from ..stream.health.diagnostics import clock_advice, missing_elements
 from ..stream.intake import DISCOVERY, Intake
 from ..stream.playback import Received, final_rows
 from ..stream.source import DROPPED, Source
 from ..stream.timing.timeline import Row
 from .console import warn, with_progress
+from .degrees import DegreeWatch
+
+
+def open_bag(arguments: argparse.Namespace, config: Config) -> BagLog:
+    return BagLog(arguments.log, config.topic_types, getattr(arguments, "msg_path", ()), warn)
 
 
 class BagFeed:
@@ -39,8 +46,16 @@ class BagFeed:
     def messages(self) -> Iterator[Received]:
         """Prints the intake's warnings on the way, and a summary at the end."""
         messages = self._bag.messages(self._topics)
+        degrees, timeline = DegreeWatch(), self._intake.timeline
+        angles = [
+            channel
+            for channel in self._intake.catalogue.channels
+            if channel.role == "state" and channel.name in self._intake.layout.angles
+        ]
         for message in with_progress(messages, "working", lambda: self._bag.fraction_read):
             yield message
+            for channel in angles if timeline.samples else ():
+                degrees.check_value(channel.name, timeline.samples[-1].values.get(channel.key, 0.0))
             for notice in self._intake.notices.take():
                 warn(notice.text)
         for source in self._intake.sources.values():

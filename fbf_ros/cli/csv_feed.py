@@ -6,14 +6,15 @@ from decimal import Decimal
 
 from ..fbf.errors import DataError, SettingError
 from ..fbf.layout import MAX_CHANNELS
-from ..logs import columns
 from ..logs.csv_reader import CsvLog
 from ..logs.options import CsvOptions
+from ..logs.tables import columns
 from ..stream.channels.roster import NamedLayout
 from ..stream.channels.selectors import ROLES
 from ..stream.config import Config
 from ..stream.timing.timeline import Row
 from .console import warn, with_progress
+from .degrees import DegreeWatch
 
 # Time that goes back by more than this many steps starts a new run; less is a swapped row.
 _STEPS_TO_RESTART = 10
@@ -37,7 +38,7 @@ def csv_samples(
     if not chosen["state"]:
         chosen["state"] = [(log.names[index], index) for index in log.signal_columns() if index not in used]
         for name, _ in chosen["state"][:MAX_CHANNELS]:
-            columns.find_column(name, log.names, path)  # refuses two columns of one name
+            log.columns.find(name)  # refuses two columns of one name
     if not chosen["state"]:
         raise DataError(f"{path} has no column of numbers to filter; it has {columns.listing(log.names)}")
     for index in used:
@@ -58,20 +59,20 @@ def _parts(entry: str) -> list[str]:
 
 def _columns(entry: str, log: CsvLog, spare: Sequence[str]) -> list[tuple[str, int]]:
     """(channel name, column index) for what one `[NAME=]COLUMN` stands for."""
-    if columns.matches(entry, log.names):
-        return [(entry, columns.find_column(entry, log.names, log.path))]
+    if log.columns.matches(entry):
+        return [(entry, log.columns.find(entry))]
     if len(_parts(entry)) > 1:
         return [pair for part in _parts(entry) for pair in _columns(part, log, spare)]
     alias, _, column = (part.strip() for part in entry.rpartition("="))
-    if not columns.matches(column, log.names) and (elements := columns.below(column, log.names)):
+    if not log.columns.matches(column) and (elements := log.columns.below(column)):
         return [(f"{alias or column}.{element}", index) for element, index in elements]
     name = alias or column
     absent = [(channel, _ABSENT) for channel in spare if channel == name or channel.startswith(name + ".")]
-    if absent and not columns.matches(column, log.names):
+    if absent and not log.columns.matches(column):
         if name != column:  # it may be misspelt
             warn(f"{log.path} has no column {column!r}; {name} is estimated without a reference")
         return absent
-    return [(name, columns.find_column(column, log.names, log.path))]
+    return [(name, log.columns.find(column))]
 
 
 def _csv_rows(log: CsvLog, indices: Sequence[int], layout: NamedLayout) -> Iterator[tuple[Decimal, Row]]:
@@ -82,9 +83,16 @@ def _csv_rows(log: CsvLog, indices: Sequence[int], layout: NamedLayout) -> Itera
     unmeasured = [place for place in range(len(indices)) if place not in absent]
     newest, interval, rows_behind = None, 0.0, 0
     said: set[str] = set()
-    for line, time, values in with_progress(log.rows(present), "working", lambda: log.fraction_read):
+    degrees = DegreeWatch()
+    angles = [(place, name) for place, name in enumerate(layout.sensors) if name in layout.angles]
+    for place, name in angles:
+        if indices[place] != _ABSENT:
+            degrees.check_unit(name, f"{log.names[indices[place]]} {log.unit(indices[place])}")
+    for line, time, values, _ in with_progress(log.rows(present), "working", lambda: log.fraction_read):
         for place in absent:
             values.insert(place, math.nan)
+        for place, name in angles:
+            degrees.check_value(name, values[place])
         dt = None if newest is None else float(time - newest)
         if dt is None or dt > 0:
             # One long gap, or one wild time, says little about the usual step.

@@ -56,5 +56,5 @@ def _is_same(first: Path, second: Path) -> bool:
 
 
 def _is_bag_part(target: Path, bag: Path) -> bool:
-    is_storage = target.suffix in (".yaml", ".mcap", ".db3", ".zstd")
+    is_storage = target.suffix in (".yaml", ".mcap", ".db3", ".db3-wal", ".zstd")
     return is_storage and target.exists() and _is_same(target.parent, bag)

@@ -16,7 +16,7 @@ from ..fbf.errors import DataError, SettingError
 from ..fbf.estimate import Estimate
 from ..fbf.files import replaced_atomically
 from ..fbf.protocol import Filter
-from ..logs.bag_reader import BagLog, is_bag
+from ..logs.bag_reader import is_bag
 from ..logs.csv_writer import EstimateWriter
 from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
 from ..stream.config import Config
@@ -25,7 +25,7 @@ from ..stream.playback import replay
 from ..stream.publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, filtered_topic
 from . import recordings
 from .arguments import read_config, refuse_idle_options
-from .bag_feed import BagFeed, seconds
+from .bag_feed import BagFeed, open_bag, seconds
 from .console import progress, warn
 from .destinations import check_destinations, text_output
 from .plot import Trace, check_picture_path
@@ -126,7 +126,7 @@ def _replay_bag(
     """Run the node's own pipeline. With `to_bag`, whatever it would publish is written on the way."""
     pipeline = Pipeline(config if to_bag else dataclasses.replace(config, filtered=()))
     pipeline.take_notices()  # about the model, and said already
-    bag = stack.enter_context(contextlib.closing(BagLog(arguments.log, config.topic_types)))
+    bag = stack.enter_context(contextlib.closing(open_bag(arguments, config)))
     feed = BagFeed(bag, pipeline.intake, needs_inputs="input" in arguments)
     layout = pipeline.intake.layout
     estimator = pipeline.filter or layout.new_filter(config)  # There is none only if this raises.

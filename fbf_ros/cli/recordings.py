@@ -9,19 +9,20 @@ from decimal import Decimal
 import numpy as np
 
 from ..fbf import Recording
-from ..fbf.estimate import Estimate
 from ..fbf.protocol import Filter
-from ..logs.bag_reader import BagLog, is_bag
+from ..logs.bag_reader import is_bag
 from ..stream.channels.roster import NamedLayout, needs_no_reference
 from ..stream.config import Config
 from ..stream.intake import Intake
+from ..stream.timing.stepper import take_row
 from ..stream.timing.timeline import Row
 from .arguments import read_csv_options
-from .bag_feed import BagFeed
+from .bag_feed import BagFeed, open_bag
 from .csv_feed import csv_samples
 
 # The time in seconds, or in a CSV file's own unit. An infinite dt says that time has jumped back.
 TimedRow = tuple[Decimal, Row]
+step = take_row  # A recording's rows reach a filter as the node's do.
 
 
 def open_samples(
@@ -32,7 +33,7 @@ def open_samples(
         spare = model.names.get("state", ()) if model and needs_no_reference(model) else ()
         return csv_samples(arguments.log, config, read_csv_options(arguments), spare)
     intake = Intake(config, model)
-    bag = stack.enter_context(contextlib.closing(BagLog(arguments.log, config.topic_types)))
+    bag = stack.enter_context(contextlib.closing(open_bag(arguments, config)))
     feed = BagFeed(bag, intake, needs_inputs="input" in arguments)
     return intake.layout, feed.rows()
 
@@ -52,11 +53,3 @@ def as_recording(rows: Iterable[TimedRow], layout: NamedLayout) -> tuple[list[De
     table = np.fromiter(numbers(), float).reshape(-1, sum(widths))
     measurements, inputs, observations, dts, variances = np.split(table, np.cumsum(widths[:-1]), axis=1)
     return times, Recording(measurements, inputs, observations, dts[:, 0], variances)
-
-
-def step(estimator: Filter, row: Row) -> Estimate:
-    measurement, inputs, observations, dt, variance = row
-    if dt == math.inf:
-        estimator.reset_state()
-        dt = None
-    return estimator.step(measurement, inputs, observations, dt=dt, variance=variance)

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+from rosbags.typesys import get_types_from_msg
 
 from ..fbf.errors import DataError
 from ..stream.channels.fields import SECOND
 from ..stream.config import NODE_NAME
 from ..stream.publishing.outputs import ESTIMATE_TYPE, Output
+from .bags.distributions import RosDistribution
+from .bags.mcap_output import McapBag
 
 # msg/StateEstimate.msg, which pip does not install. A test keeps the two alike.
 ESTIMATE_DEFINITION = """
@@ -34,27 +35,25 @@ uint8 status
 
 
 class BagWriter:
-    """`types` gives the message type of each filtered topic, and `definitions` the fields of those types."""
+    """`types` gives the message type that each filtered topic was recorded with."""
 
-    def __init__(self, writer: Writer, types: Mapping[str, str], definitions: Mapping[str, Any]) -> None:
-        self._writer, self._types = writer, types
-        standard = get_typestore(Stores.ROS2_JAZZY).fielddefs
-        header = {name: standard[name] for name in ("std_msgs/msg/Header", "builtin_interfaces/msg/Time")}
-        self._store = get_typestore(Stores.EMPTY)
-        # The header of ROS 2 takes the place of that of ROS 1, which has a sequence number.
-        self._store.register(
-            {**definitions, **header, **get_types_from_msg(ESTIMATE_DEFINITION, ESTIMATE_TYPE)}
-        )
+    def __init__(self, bag: McapBag, types: Mapping[str, str], distribution: RosDistribution) -> None:
+        self._bag, self._types, self._distribution = bag, types, distribution
+        self._store = distribution.store
+        self._store.register(get_types_from_msg(ESTIMATE_DEFINITION, ESTIMATE_TYPE))
         self._connections: dict[str, Any] = {}
 
     def write(self, output: Output, receipt: int) -> None:
         """`receipt` is when the node would have published it, in nanoseconds."""
         kind = self._types.get(output.topic, ESTIMATE_TYPE)
         if output.topic not in self._connections:
-            name = output.topic.replace("~", "/" + NODE_NAME, 1)
-            self._connections[output.topic] = self._writer.add_connection(name, kind, typestore=self._store)
+            self._connections[output.topic] = self._bag.add_connection(
+                output.topic.replace("~", "/" + NODE_NAME, 1),
+                self._distribution.kind(kind),
+                typestore=self._store,
+            )
         message = self._estimate_message(output) if output.message is None else output.message
-        self._writer.write(self._connections[output.topic], receipt, self._store.serialize_cdr(message, kind))
+        self._bag.write(self._connections[output.topic], receipt, self._distribution.serialise(message, kind))
 
     def _estimate_message(self, output: Output) -> Any:
         types: Mapping[str, Any] = self._store.types
@@ -70,7 +69,10 @@ class BagWriter:
 
 @contextlib.contextmanager
 def new_bag(path: str, types: Mapping[str, str], definitions: Mapping[str, Any]) -> Iterator[BagWriter]:
-    """A bag folder, or a lone `.mcap` file. It appears at `path` only if the block succeeds."""
+    """A bag folder, or a lone `.mcap` file. It appears at `path` only if the block succeeds.
+
+    `types` gives the message type of each filtered topic, and `definitions` the fields of those types.
+    """
     target = Path(path)
     is_lone_file = target.suffix.lower() == ".mcap"
     if not is_lone_file and os.path.lexists(target):
@@ -79,6 +81,7 @@ def new_bag(path: str, types: Mapping[str, str], definitions: Mapping[str, Any])
         prefix=f".{target.name}.", suffix=".partial", dir=target.parent
     ) as scratch:
         folder = Path(scratch, target.stem)
-        with Writer(folder, version=8, storage_plugin=StoragePlugin.MCAP) as writer:
-            yield BagWriter(writer, types, definitions)
+        distribution = RosDistribution(types.values(), definitions)
+        with McapBag(folder, distribution.name) as bag:
+            yield BagWriter(bag, types, distribution)
         os.replace(next(folder.glob("*.mcap")) if is_lone_file else folder, target)

@@ -1,19 +1,29 @@
 """Read a table of samples row by row, in whatever form it was saved."""
 
 import contextlib
-import itertools
+import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from decimal import Decimal
+from typing import NamedTuple
 
 from ..fbf.errors import DataError
 from ..stream.encoding import FALLBACK
-from . import cells, columns
-from .dialect import Kind, detect_dialect, kind_of
-from .lines import Record, TextFile, records
 from .options import CsvOptions
+from .tables import cells, columns
+from .tables.columns import ColumnNames
+from .tables.dialect import Dialect, Kind, detect_dialect, kind_of
+from .tables.lines import Record, TextFile, records
+from .tables.motion_capture import rows_of_table
+from .tables.row_times import TimeFinder
 
-# Seconds since 1970 of the years 2001 to 2096: a time that lies here in some unit is taken to be in it.
-_PLAUSIBLE_DATES = (10**9, 4 * 10**9)
+
+class CsvRow(NamedTuple):
+    """One sample. A missing value is NaN, and a missing label is None."""
+
+    line: int
+    time: Decimal
+    values: list[float]
+    label: str | None
 
 
 class CsvLog:
@@ -21,11 +31,12 @@ class CsvLog:
 
     Args:
         wanted: Names of the channels that will be asked for. None of them is taken for the time.
+            Of several tables in one file, the first that has the most of them is read.
         warn: Is told of each guess that the file does not force, and of each row that is left out.
 
     Attributes:
         names: The columns' names; `column1`, `column2`, ... if the file has no header.
-        time_column: Its index, or None if the rows are simply counted.
+        columns: Finds columns by any of their names.
     """
 
     def __init__(
@@ -33,21 +44,19 @@ class CsvLog:
     ) -> None:
         self.path, self._options, self._warn = path, options, warn
         self._file: TextFile | None = None
-        self._has_noted_empty_row = False
-        known = {columns.fold(name) for name in (*wanted, options.time or "t")}
-        with TextFile(path, options.encoding) as file:
-            self._dialect = dialect = detect_dialect(
-                file, path, lambda name: columns.fold(name) in known or columns.time_rank(name) is not None
-            )
+        self._sequels: dict[int, str] = {}  # the line and title of each later table that has been met
+        self._has_noted_empty_row = self._has_noted_zeros = False
+        self._dialect = dialect = self._choose_table(wanted)
         self._decimal = options.decimal or dialect.decimal
-        self.names = [name.lstrip("#") for name in dialect.header]
-        self.names = self.names or [f"column{index + 1}" for index in range(len(dialect.kinds))]
+        self.columns = self._names_in(dialect)
+        self.names = self.columns.shown
         if not dialect.header:
             warn(f"{path} has no header; its columns are called {columns.listing(self.names)}")
-        if file.encoding == FALLBACK and not options.encoding and not "".join(self.names).isascii():
+        if self._encoding == FALLBACK and not options.encoding and not "".join(self.names).isascii():
             warn(f"{path} is not Unicode; reading its header as {FALLBACK} (change that with --encoding)")
-        self.time_column = self._find_time(wanted)
-        self._parse_time = self._time_parser()
+        taken = {index for name in wanted for index in self.columns.matches(name)[:1]}
+        free = [index for index in range(len(self.names)) if index not in taken]
+        self._times = TimeFinder(self.columns, dialect, options, free, self._records, warn).find()
 
     @property
     def fraction_read(self) -> float:
@@ -64,7 +73,7 @@ class CsvLog:
                         kinds[index] = kind_of(row[index]) if index < len(row) else Kind.BLANK
                     if not (blank := [index for index in blank if kinds[index] is Kind.BLANK]):
                         break
-        candidates = [index for index in range(len(kinds)) if index != self.time_column]
+        candidates = [index for index in range(len(kinds)) if index not in self._times.parsers]
         signals = [
             i for i in candidates if kinds[i] is Kind.NUMBER and not columns.is_bookkeeping(self.names[i])
         ]
@@ -72,16 +81,26 @@ class CsvLog:
             self._warn(f"leaving out columns that are not signals in numbers: {columns.listing(others)}")
         return signals
 
-    def rows(self, indices: Sequence[int]) -> Iterator[tuple[int, Decimal, list[float]]]:
-        """(line number, time, the values of the columns at `indices`) for each row; NaN where missing."""
+    def unit(self, index: int) -> str:
+        """What the line of units gives for a column; empty if nothing."""
+        return "".join(self._dialect.units[index : index + 1])
+
+    def rows(self, indices: Sequence[int], label_column: int | None = None) -> Iterator[CsvRow]:
+        """Each row, with the numbers in the columns at `indices` and the text in `label_column`."""
         width, decimal, parse = len(self.names), self._decimal, cells.parse_number
+        times, capture = self._times, self._dialect.capture
+        objects = [
+            (span, places)
+            for span in (capture.lost_as_zeros if capture else ())
+            if (places := [place for place, index in enumerate(indices) if index in span])
+        ]
         count = previous = 0
         source = self._records()
         for number, row in source:
             try:
                 if len(row) != width and (len(row) < width or any(map(str.strip, row[width:]))):
                     raise ValueError
-                time = Decimal(count) if self.time_column is None else self._parse_time(row[self.time_column])
+                time = times.of(row, count)
                 values = [parse(row[index], decimal) for index in indices]
             except ValueError:
                 if self._is_no_sample(row):
@@ -92,22 +111,81 @@ class CsvLog:
                     raise DataError(fault) from None
                 self._warn(f"{fault}; leaving out this last line, which seems to be cut short")
                 return
-            if self.time_column is None:
+            if not times.parsers:
                 self._note_empty_rows(number, row, is_after_gap=count > 0 and number > previous + 1)
-            if self._is_unfinished(number) and len(row) - 1 in (*indices, self.time_column):
+            if self._is_unfinished(number) and len(row) - 1 in (*indices, *times.parsers, label_column):
                 self._warn(f"{self.path}, line {number} has no line end; its last value may be cut short")
+            for span, places in objects:
+                if not values[places[0]] and self._is_lost(number, row[span.start : span.stop]):
+                    values = [math.nan if place in places else value for place, value in enumerate(values)]
             count, previous = count + 1, number
-            yield number, time, values
+            label = None if label_column is None else row[label_column].strip() or None
+            yield CsvRow(number, time, values, label)
+        for number, title in self._sequels.items():
+            if number > previous:
+                self._warn(f"{self.path}, line {number}: leaving out the table {title!r} and any below it")
+                break
 
-    def _records(self) -> Generator[Record, None, None]:
-        first_line = self._dialect.first_line
+    def _choose_table(self, wanted: Sequence[str]) -> Dialect:
+        best, most = None, -1
+        for dialect in self._tables(wanted):
+            names = self._names_in(dialect)
+            found = sum(bool(names.matches(name) or names.below(name)) for name in wanted)
+            if found > most:
+                best, most = dialect, found
+            if found == len(wanted):
+                break
+        assert best is not None
+        return best
+
+    def _tables(self, wanted: Sequence[str]) -> Iterator[Dialect]:
+        known = {columns.fold(name) for name in (*wanted, self._options.time or "t")}
+        start: int | None = 0
+        while start is not None:
+            with TextFile(self.path, self._options.encoding) as file:
+                self._encoding = file.encoding
+                dialect = detect_dialect(
+                    file.lines_from(start),
+                    self.path,
+                    lambda name: columns.fold(name) in known or columns.time_rank(name) is not None,
+                )
+            yield dialect
+            if dialect.capture and dialect.capture.has_sequels:
+                for _ in self._records(dialect):
+                    pass
+            start = next((number for number in self._sequels if number > dialect.first_line), None)
+
+    def _names_in(self, dialect: Dialect) -> ColumnNames:
+        header = [name.lstrip("#") for name in dialect.header]
+        header = header or [f"column{index + 1}" for index in range(len(dialect.kinds))]
+        return ColumnNames(self.path, header, dialect.capture.full if dialect.capture else ())
+
+    def _records(self, dialect: Dialect | None = None) -> Generator[Record, None, None]:
+        dialect = dialect or self._dialect
         with TextFile(self.path, self._options.encoding) as file:
             self._file = file
             try:
-                lines = itertools.dropwhile(lambda line: line[0] < first_line, file)
-                yield from records(lines, self._dialect.delimiter, self.path)
+                rows = records(file.lines_from(dialect.first_line), dialect.delimiter, self.path)
+                if dialect.capture is None:
+                    yield from rows
+                    return
+                # Markers that are out of sight at the end of a row may have no cells at all.
+                for number, row in rows_of_table(dialect.capture, rows, self._sequels.__setitem__):
+                    absent = 0 if self._is_unfinished(number) else len(dialect.header) - len(row)
+                    yield number, row + [""] * absent
             finally:
                 self._file = None
+
+    def _is_lost(self, number: int, texts: Sequence[str]) -> bool:
+        """Whether the cells of one tracked object are all zero."""
+        if any(text.strip(" -0.,") for text in texts):
+            return False
+        if not self._has_noted_zeros:
+            self._has_noted_zeros = True
+            self._warn(
+                f"{self.path}, line {number}: a marker or body that is all zeros counts as out of sight"
+            )
+        return True
 
     def _note_empty_rows(self, number: int, row: list[str], is_after_gap: bool) -> None:
         """Without a time, nothing tells an empty row from a sample with no values."""
@@ -139,62 +217,12 @@ class CsvLog:
         width = len(self.names)
         if len(row) < width or any(map(str.strip, row[width:])):
             return f"{len(row)} values for {width} columns"
-        for index in (*indices, self.time_column or 0):
+        for index in (*indices, *self._times.parsers):
             try:
-                if index == self.time_column:
-                    self._parse_time(row[index])
+                if index in self._times.parsers:
+                    self._times.parsers[index](row[index])
                 else:
                     cells.parse_number(row[index], self._decimal)
             except ValueError as error:
                 return f"{row[index].strip()[:60]!r} in column {self.names[index]} {error}"
         raise AssertionError("the row has no fault")
-
-    def _find_time(self, wanted: Sequence[str]) -> int | None:
-        names, kinds = self.names, self._dialect.kinds
-        if self._options.time:
-            return columns.find_column(self._options.time, names, self.path)
-        taken = {index for name in wanted for index in columns.matches(name, names)[:1]}
-        free = [index for index in range(len(names)) if index not in taken]
-        stamps = [i for i in free if names[i] == "field.header.stamp" and self._first_cell(i).strip("0 ")]
-        named = sorted((rank, i) for i in free if (rank := columns.time_rank(names[i])) is not None)
-        dates = [index for index in free if kinds[index] is Kind.DATE]
-        for index in (*stamps, *(index for _, index in named), *dates):
-            return index
-        is_rising = 0 in free and len(names) > 1 and self._is_rising(0)
-        if is_rising and not self._dialect.header:
-            self._warn("taking column1, which rises, for the time (change that with --time or --state)")
-            return 0
-        hint = f" (if {names[0]} is the time, give --time)" if is_rising and names[0] else ""
-        self._warn(f"{self.path} has no time column; counting rows instead{hint}")
-        return None
-
-    def _first_cell(self, index: int) -> str:
-        return "".join(self._dialect.sample[0][1][index : index + 1])
-
-    def _is_rising(self, index: int) -> bool:
-        try:
-            values = [cells.parse_number(row[index], self._decimal) for _, row in self._dialect.sample[:-1]]
-        except ValueError:
-            return False
-        return (
-            len(values) > 1 and values[0] < values[-1] and all(a <= b for a, b in itertools.pairwise(values))
-        )
-
-    def _time_parser(self) -> Callable[[str], Decimal]:
-        index, units = self.time_column or 0, self._dialect.units
-        if self.time_column is not None and self._dialect.kinds[index] is Kind.DATE:
-            return cells.parse_moment
-        unit = self._options.time_unit or columns.time_unit(self.names[index])
-        unit = unit or columns.time_unit("".join(units[index : index + 1])) or self._unit_by_size()
-        decimal = self._decimal
-        return lambda cell: cells.parse_time(cell, decimal, unit)
-
-    def _unit_by_size(self) -> str:
-        if self.time_column is None or not cells.is_number(first := self._first_cell(self.time_column)):
-            return "s"
-        for unit, seconds in cells.SECONDS_PER_UNIT.items():
-            date = cells.parse_number(first, self._decimal or ".") * float(seconds)
-            if unit != "s" and _PLAUSIBLE_DATES[0] <= date < _PLAUSIBLE_DATES[1]:
-                self._warn(f"taking the times for {unit} since 1970 (change that with --time-unit)")
-                return unit
-        return "s"

@@ -7,9 +7,8 @@ from decimal import Decimal
 from typing import TextIO
 
 from ..fbf.estimate import Estimate
+from ..stream.publishing.outputs import UNKNOWN_STD
 
-# Self-tuning may pass through a form without rates. Such a row has a rate of 0 with this deviation.
-UNKNOWN_STD = 1e30
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -24,6 +23,7 @@ class EstimateWriter:
         self, file: TextIO, names: Sequence[str], rates: bool, forecasts: bool, outside: bool = False
     ) -> None:
         self._file, self._rates = file, rates
+        # Self-tuning may pass through a form without rates. Such a row has a rate of 0, and this deviation.
         self._unknown = [0.0, UNKNOWN_STD] * len(names)
         self._forecasts, self._outside = forecasts, outside
         groups = [""] + ["_rate"] * rates + ["_forecast"] * forecasts

@@ -110,8 +110,33 @@ def test_a_mistake_is_named_and_leaves_no_bag(fbf, arm, options, words):
     assert sorted(os.listdir()) == ["arm", "imu.yaml"]
 
 
+@pytest.mark.parametrize("command", ["filter", "filter --smooth"])
+def test_a_bag_from_a_crash_gives_what_it_holds_with_one_warning(fbf, read, arm, command):
+    os.remove("arm/metadata.yaml")
+    os.truncate("arm/arm.mcap", 20_000)
+    (warning,) = fbf(f"{command} arm --state joint_states:position -o out.csv {QUICK}").err.splitlines()
+    assert "no metadata.yaml" in warning and "arm.mcap is cut short" in warning
+    times = read("out.csv")["t"]
+    assert 90 < len(times) < 200 and times == pytest.approx(STAMPS[: len(times)] / 1e9, abs=1e-6)
+
+
+def test_msg_path_defines_what_a_humble_bag_does_not(fbf, read, write_bag, swing):
+    write_bag("old", joint_states(), "SQLITE3")
+    with closing(sqlite3.connect("old/old.db3")) as database, database:
+        database.execute("DROP TABLE message_definitions")
+        database.execute("UPDATE topics SET type = 'arm_msgs/msg/Joints'")
+    os.makedirs("src/arm_msgs/msg")
+    arrays = "".join(f"float64[] {name}\n" for name in ("angle", "speed", "torque"))
+    Path("src/arm_msgs/msg/Joints.msg").write_text(f"std_msgs/Header header\nstring[] name\n{arrays}")
+    command = f"filter old --state q=joint_states:angle[b] -o out.csv {QUICK}"
+    assert "--msg-path" in fbf(command, status=1).err
+    fbf(f"{command} --msg-path src")
+    assert read("out.csv")["q"][30:] == pytest.approx(np.sin(np.arange(30, 200) / 25), abs=0.02)
+    assert "only to bags" in fbf("filter log.csv --msg-path src -o out.csv", status=1).err
+
+
 def test_a_damaged_bag_is_refused_by_name(fbf, arm):
-    Path("cut.mcap").write_bytes(Path("arm/arm.mcap").read_bytes()[:3000])
+    Path("cut.mcap").write_bytes(Path("arm/arm.mcap").read_bytes()[:300])
     assert "cannot read the bag cut.mcap" in fbf("filter cut.mcap --state a:x -o out.csv", status=1).err
 
 

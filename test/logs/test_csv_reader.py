@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from fbf_ros.fbf.errors import DataError
 from fbf_ros.logs.csv_reader import CsvLog
-from fbf_ros.logs.lines import MAX_LINE_LENGTH
 from fbf_ros.logs.options import CsvOptions
+from fbf_ros.logs.tables.lines import MAX_LINE_LENGTH
 
 TIMES = [0.0, 0.25, 0.5, 0.75, 1.0, 1.25]
 VALUES = [[1.5, -2.0], [1.25, 3e-05], [math.nan, 4.0], [1234.5, 0.125], [0.5, 6.0], [7.0, 8.5]]
@@ -95,7 +95,7 @@ def read(tmp_path):
         read.warnings = []
         read.log = CsvLog(str(path), CsvOptions(**options), [], read.warnings.append)
         rows = list(read.log.rows(read.log.signal_columns()))
-        return [float(time - rows[0][1]) for _, time, _ in rows], [values for *_, values in rows]
+        return [float(time - rows[0][1]) for _, time, *_ in rows], [row.values for row in rows]
 
     return read
 
@@ -148,7 +148,7 @@ def test_each_guess_is_said(read, content, words):
         (CLEAN + "mean,3,4\n", "line 8: 'mean'"),
         ("t;x\n1;1.234\n2;2.345\n", "line 2: '1.234' .* --decimal"),
         ('t,x\n1,"1,234"\n2,"2,345"\n', "line 2: '1,234' .* --decimal"),
-        (timed("date,x,y", lambda t: "01/02/2024 10:00:00"), "line 2: .* day or the month first"),
+        (timed("date,x,y", lambda t: f"01/0{2 + (t > 0)}/2024 10:00"), "line 3: .* day or the month first"),
         (timed("date,x,y", lambda t: "2023-02-29"), "line 2: .* calendar"),
         pytest.param("t,x\n" + "1" * (MAX_LINE_LENGTH + 1), "line 2: longer than", id="long line"),
         pytest.param("t,x\n" + "1," * 10_001, "line 2: more than 10000 columns", id="wide"),
@@ -202,3 +202,12 @@ def test_a_mangled_file_is_read_or_refused_but_never_crashes(read, start, length
         assert "log.csv" in str(error)
     else:
         assert len(times) == len(values) <= len(ROWS) + 2
+
+
+def test_a_column_can_be_read_as_labels(tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text('gear,t,x\n first ,0,1\n,1,2\n"low, reverse",2,\nNone,3,4\n02,4,5\n  ,5,6\n')
+    log = CsvLog(str(path), CsvOptions(), ["x", "gear"], pytest.fail)
+    rows = list(log.rows([log.columns.find("x")], label_column=log.columns.find("Gear")))
+    assert [row.label for row in rows] == ["first", None, "low, reverse", "None", "02", None]
+    np.testing.assert_array_equal([row.values[0] for row in rows], [1, 2, math.nan, 4, 5, 6])

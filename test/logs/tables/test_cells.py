@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fbf_ros.logs.cells import decimal_mark, is_number, parse_moment, parse_number, parse_time
+from fbf_ros.logs.tables.cells import decimal_mark, is_number, parse_moment, parse_number, parse_time
 
 quick = settings(derandomize=True, max_examples=100, deadline=None)
 

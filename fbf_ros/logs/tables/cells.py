@@ -21,8 +21,10 @@ _DATE = r"(?P<year>\d{4})[-/](?P<month>\d\d?)[-/](?P<day>\d\d?)"
 _CLOCK = r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(:(?P<second>[0-6]\d([.,]\d+)?))?"
 _ZONE = r"(?P<half>\s?[AP]M)?\s?(Z|UTC|(?P<sign>[-+])(?P<zone_hour>\d\d)(:?(?P<zone_minute>\d\d))?)?"
 _MOMENT = re.compile(rf"({_DATE})?((^|[T ]\s*){_CLOCK}{_ZONE})?", re.IGNORECASE)
-_LOCAL_DATE = re.compile(r"\d\d?[-/.]\d\d?[-/.](\d{4}|\d\d)([T ].*)?")
-_DOTTED_DATE = re.compile(r"^(\d\d?)\.(\d\d?)\.(\d{4})")  # With dots, the day always comes first.
+_LOCAL_DATE = re.compile(
+    r"(?P<first>\d\d?)(?P<mark>[-/.])(?P<second>\d\d?)[-/.](?P<year>\d{4}|\d\d)(,?(?P<clock>[T ].*))?"
+)
+_FIRST_SHORT_YEAR = 1969  # as in POSIX, 69 is 1969 and 68 is 2068
 _EPOCH = datetime.date(1970, 1, 1)
 
 
@@ -95,14 +97,30 @@ def parse_time(cell: str, decimal: str | None, unit: str) -> Decimal:
         raise ValueError("is too large for a time") from None
 
 
-def parse_moment(cell: str) -> Decimal:
-    """An ISO 8601 date in seconds since 1970 (UTC unless it says otherwise), or a time of day in seconds."""
-    text = _DOTTED_DATE.sub(r"\3-\2-\1", cell.strip())
-    if _LOCAL_DATE.fullmatch(text):
-        raise AmbiguousError("may have the day or the month first; write dates as 2024-12-31 23:59:59")
+def local_date(cell: str) -> str | None:
+    """The date in a cell, without its time of day, if it is one that ends in its year."""
+    match = _LOCAL_DATE.fullmatch(cell.strip())
+    return match.string[: match.end("year")] if match else None
+
+
+def parse_moment(cell: str, day_first: bool | None = None) -> Decimal:
+    """A date in seconds since 1970 (UTC unless it says otherwise), or a time of day in seconds.
+
+    `day_first` settles 01/02/2024; without it that is refused. With dots, the day always comes first.
+    """
+    text = cell.strip()
+    if local := _LOCAL_DATE.fullmatch(text):
+        day_first = local["mark"] == "." or day_first
+        if day_first is None:
+            raise AmbiguousError("may have the day or the month first; write dates as 2024-12-31 23:59:59")
+        month, day = local.group("second", "first") if day_first else local.group("first", "second")
+        year = local["year"]
+        if len(year) == 2:
+            year = str(_FIRST_SHORT_YEAR + (int(year) - _FIRST_SHORT_YEAR) % 100)
+        text = f"{year}-{month}-{day}{local['clock'] or ''}"
     match = _MOMENT.fullmatch(text) if text else None
     if match is None:
-        raise ValueError("is not an ISO date")
+        raise ValueError("is not a date")
     days = 0
     if match["year"]:
         try:

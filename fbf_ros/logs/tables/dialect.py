@@ -8,9 +8,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from ..fbf.errors import DataError
+from ...fbf.errors import DataError
 from . import cells
-from .lines import SPACES, Line, Record, is_comment, records, split
+from .lines import SPACES, Line, Record, is_comment, records, split, trimmed
+from .motion_capture import Capture, find_capture, rows_of_table
 
 MAX_COLUMNS = 10_000
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -48,6 +49,7 @@ class Dialect:
         kinds: What each column holds in the sample.
         first_line: Number of the line at which the data may begin.
         sample: The first rows of data.
+        capture: What the heading says, if the file is a motion-capture export.
     """
 
     delimiter: str
@@ -57,11 +59,16 @@ class Dialect:
     kinds: list[Kind]
     first_line: int
     sample: list[Record]
+    capture: Capture | None = None
 
 
 def detect_dialect(lines: Iterable[Line], path: str, is_known_name: Callable[[str], bool]) -> Dialect:
     """`is_known_name` tells a header from a title: it knows the names of time and of the wanted channels."""
     start = _first_lines(lines, path)
+    for delimiter in _DELIMITERS:
+        rows = _rows(start, delimiter)
+        if capture := find_capture(rows):
+            return _capture_dialect(capture, rows, delimiter, path)
     delimiter = max(_DELIMITERS, key=lambda candidate: _score(start, candidate))
     rows = _rows(start, delimiter)
     body = _body(rows)
@@ -73,7 +80,7 @@ def detect_dialect(lines: Iterable[Line], path: str, is_known_name: Callable[[st
     candidates = [(number, row) for number, row in rows[:first] if _is_header(row, kinds, is_known_name)]
     header_line, header = _choose_header(candidates, is_known_name)
     units: list[str] = []
-    below = [(number, _trimmed(row)) for number, row in rows[:first] if number > header_line]
+    below = [(number, trimmed(row)) for number, row in rows[:first] if number > header_line]
     if header and len(below) == 1 and all(map(_UNIT.fullmatch, below[0][1])):
         header_line, units = below[0]
     if not header:
@@ -84,13 +91,32 @@ def detect_dialect(lines: Iterable[Line], path: str, is_known_name: Callable[[st
     sample = [record for record in rows if record[0] > header_line] if header else rows[first:]
     if not sample:
         raise DataError(f"{path} has no rows below its header")
-    width = len(header) or max(len(_trimmed(row)) for row in body)
+    width = len(header) or max(len(trimmed(row)) for row in body)
     kinds = (kinds + [Kind.BLANK] * width)[:width]
-    numbers = (c for _, row in sample for c, kind in zip(row, kinds, strict=False) if kind is not Kind.TEXT)
-    decimal = cells.decimal_mark(numbers, None if delimiter == ";" or _has_commas(body) else ".")
+    decimal = _decimal_mark(sample, body, kinds, delimiter)
     return Dialect(
         delimiter, decimal, header, units, kinds, header_line + 1 if header else first_data_line, sample
     )
+
+
+def _capture_dialect(capture: Capture, rows: Sequence[Record], delimiter: str, path: str) -> Dialect:
+    width = len(capture.header)
+    sample = list(rows_of_table(capture, (record for record in rows if record[0] > capture.last_line)))
+    if not sample:
+        raise DataError(f"{path} has no rows below its header")
+    body = [(row + [""] * width)[:width] for _, row in sample]
+    kinds = _column_kinds(body)
+    decimal = _decimal_mark(sample, body, kinds, delimiter)
+    return Dialect(
+        delimiter, decimal, capture.header, capture.units, kinds, capture.last_line + 1, sample, capture
+    )
+
+
+def _decimal_mark(
+    sample: Sequence[Record], body: Sequence[Sequence[str]], kinds: Sequence[Kind], delimiter: str
+) -> str | None:
+    numbers = (c for _, row in sample for c, kind in zip(row, kinds, strict=False) if kind is not Kind.TEXT)
+    return cells.decimal_mark(numbers, None if delimiter == ";" or _has_commas(body) else ".")
 
 
 def _first_lines(lines: Iterable[Line], path: str) -> list[Line]:
@@ -113,7 +139,7 @@ def _rows(lines: Sequence[Line], delimiter: str) -> list[Record]:
     remaining = iter(lines)
     # The sample may end within a quoted cell. Reading the file reports a quote that really stays open.
     with contextlib.suppress(DataError):
-        rows.extend(record for record in records(remaining, delimiter, "") if _trimmed(record[1]))
+        rows.extend(record for record in records(remaining, delimiter, "") if trimmed(record[1]))
     return rows
 
 
@@ -154,13 +180,6 @@ def _column_kinds(body: Sequence[Sequence[str]]) -> list[Kind]:
     return kinds
 
 
-def _trimmed(row: Sequence[str]) -> list[str]:
-    stripped = [cell.strip() for cell in row]
-    while stripped and not stripped[-1]:
-        stripped.pop()
-    return stripped
-
-
 def _kinds_where_numbers_belong(row: Sequence[str], kinds: Sequence[Kind]) -> list[Kind]:
     return [kind_of(cell) for cell, kind in zip(row, kinds, strict=False) if kind in (Kind.NUMBER, Kind.DATE)]
 
@@ -174,7 +193,7 @@ def _is_data(row: Sequence[str], kinds: Sequence[Kind]) -> bool:
 def _is_header(row: Sequence[str], kinds: Sequence[Kind], is_known_name: Callable[[str], bool]) -> bool:
     needed = max(index for index, kind in enumerate(kinds) if kind in (Kind.NUMBER, Kind.DATE)) + 1
     found = set(_kinds_where_numbers_belong(row, kinds))
-    names = _trimmed(row)
+    names = trimmed(row)
     is_known = any(map(is_known_name, names))
     return len(names) >= needed and Kind.TEXT in found and (is_known or not found & {Kind.NUMBER, Kind.DATE})
 
@@ -187,7 +206,7 @@ def _choose_header(candidates: Sequence[Record], is_known_name: Callable[[str], 
         is_units = number > candidates[0][0] and all(map(_UNIT.fullmatch, names))
         return not is_units, sum(map(is_known_name, names)), number
 
-    return max(((number, _trimmed(row)) for number, row in candidates), key=rank, default=(0, []))
+    return max(((number, trimmed(row)) for number, row in candidates), key=rank, default=(0, []))
 
 
 def _commented_header(
@@ -196,7 +215,7 @@ def _commented_header(
     """NumPy and gnuplot write the header as the comment above the data."""
     for number, line in [entry for entry in lines if entry[0] < first_data_line][-1:]:
         with contextlib.suppress(csv.Error):
-            names = _trimmed(split(line.lstrip(" #%/"), delimiter))
+            names = trimmed(split(line.lstrip(" #%/"), delimiter))
             if is_comment(line) and len(names) == len(kinds) and _is_header(names, kinds, lambda _: False):
                 return number, names
     return 0, []
@@ -204,7 +223,7 @@ def _commented_header(
 
 def _refuse_misfit(above: Record, width: int, path: str, is_known_name: Callable[[str], bool]) -> None:
     """Without a header, the line above the data must be a plain title."""
-    number, row = above[0], _trimmed(above[1])
+    number, row = above[0], trimmed(above[1])
     if len(row) == width and Kind.NUMBER in map(kind_of, row):
         raise DataError(f"{path}, line {number}: {row} is neither a header nor a row of numbers")
     if len(row) > 1 and (any(map(is_known_name, row)) or all(" " not in cell for cell in row)):

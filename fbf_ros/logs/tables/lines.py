@@ -5,11 +5,11 @@ import csv
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from types import TracebackType
 
-from ..fbf.errors import DataError
-from ..stream.encoding import detect_encoding
+from ...fbf.errors import DataError
+from ...stream.encoding import detect_encoding
 
 MAX_LINE_LENGTH = 10**6
 SPACES = " "  # as a delimiter: any run of white space
@@ -21,7 +21,8 @@ _NOT_TEXT = {
     b"\x1f\x8b": "gzipped",
 }
 # In a file of spaces, "time (s)" and "2024-01-02 10:00:00" are one cell each.
-_WORD = re.compile(r'"([^"]*)"|(\d{4}-\d\d-\d\d \d\d:\S+|\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
+_DATE_AND_TIME = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\S+(?: [AP]M\b)?"
+_WORD = re.compile(rf'"([^"]*)"|({_DATE_AND_TIME}|\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
 
 Line = tuple[int, str]
 Record = tuple[int, list[str]]
@@ -75,6 +76,9 @@ class TextFile:
             if line and not line.isspace():
                 yield number, line
 
+    def lines_from(self, number: int) -> Iterator[Line]:
+        return itertools.dropwhile(lambda line: line[0] < number, self)
+
     def _refuse_binary(self, start: bytes) -> None:
         for magic, kind in _NOT_TEXT.items():
             if start.startswith(magic):
@@ -96,6 +100,14 @@ def split(line: str, delimiter: str) -> list[str]:
     if '"' not in line:
         return line.split(delimiter)
     return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+
+
+def trimmed(row: Sequence[str]) -> list[str]:
+    """The cells without stray spaces, and without the blank ones that pad the row's end."""
+    stripped = [cell.strip() for cell in row]
+    while stripped and not stripped[-1]:
+        stripped.pop()
+    return stripped
 
 
 def records(lines: Iterator[Line], delimiter: str, path: str) -> Iterator[Record]:

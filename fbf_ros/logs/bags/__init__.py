@@ -1,0 +1,1 @@
+"""How a bag is stored, and what its bytes mean."""

@@ -1,0 +1,1 @@
+"""How a table of text is laid out, and what its cells mean."""

@@ -1,0 +1,189 @@
+"""The headings of motion-capture exports, which take several lines to name a column.
+
+A new layout is one function from the file's first rows to a `Capture`, and one entry in `_LAYOUTS`.
+"""
+
+import itertools
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+from . import cells
+from .columns import fold
+from .lines import Record, trimmed
+
+_AXES = ("X", "Y", "Z")
+_MOTIVE_LABELS = ("type", "name", "id", "parent")
+_QUALISYS_KEY = re.compile(r"[A-Z][A-Z0-9_]+")
+# What follows each rigid body's name. The angles are named as by default; a project can redefine them.
+_QUALISYS_POSE = (*_AXES, "Roll", "Pitch", "Yaw", "Residual", *(f"Rot[{i}]" for i in range(9)))
+
+
+@dataclass(frozen=True)
+class Capture:
+    """What a heading says.
+
+    Attributes:
+        last_line: Number of the heading's last line.
+        header: Each column's own name, such as `X`.
+        full: Each column's name behind those of its owners, such as `cart.Position.X`.
+        rate: Rows per second, if stated.
+        lost_as_zeros: For each object, its columns, if they are all zero while it is out of sight.
+        has_sequels: Whether further tables may follow in the same file.
+    """
+
+    last_line: int
+    header: list[str]
+    full: list[str]
+    units: list[str] = field(default_factory=list)
+    rate: Decimal | None = None
+    lost_as_zeros: list[range] = field(default_factory=list)
+    has_sequels: bool = False
+
+
+def find_capture(rows: Sequence[Record]) -> Capture | None:
+    """`rows` are the first of a file that are not empty."""
+    rows = [(number, trimmed(row)) for number, row in rows]
+    return next((capture for layout in _LAYOUTS if (capture := layout(rows))), None)
+
+
+def rows_of_table(
+    capture: Capture, rows: Iterable[Record], on_sequel: Callable[[int, str], None] = lambda *_: None
+) -> Iterator[Record]:
+    """The rows up to the next table, whose line and title go to `on_sequel`."""
+    remaining = iter(rows)
+    for number, row in remaining:
+        if not capture.has_sequels or row[0].isdigit() or len(title := trimmed(row)) != 1:
+            yield number, row
+            continue
+        following = next((record for record in remaining if trimmed(record[1])), None)
+        if following and not cells.is_number(title[0]) and _rate(trimmed(following[1])):
+            on_sequel(number, title[0])
+            return
+        yield from filter(None, [(number, row), following])
+
+
+def _vicon(rows: Sequence[Record]) -> Capture | None:
+    """Nexus and Tracker: a title, the rate, the objects, `Frame,Sub Frame,...` and the units."""
+    at = _place_of_header(rows, "sub ?frame")
+    if at is None:
+        return None
+    (last_line, header), above = rows[at], [row for _, row in rows[:at]]
+    objects = above.pop() if above and not above[-1][0] else []
+    units: list[str] = []
+    for number, row in rows[at + 1 : at + 2]:
+        if not row[0] or not any(map(cells.is_number, row)):
+            last_line, units = number, row
+    full, owner = [], ""
+    for cell, name in zip(_padded(objects, len(header)), header, strict=True):
+        owner = cell or owner  # An object is named above the first of its columns.
+        full.append(_joined(owner, name))
+    return Capture(last_line, header, full, units, _rate(above[-1]) if above else None, has_sequels=True)
+
+
+def _motive(rows: Sequence[Record]) -> Capture | None:
+    """OptiTrack Motive: lines of types, names, IDs and quantities, and `Frame,Time (Seconds),X,...`."""
+    at = _place_of_header(rows, "time.*")
+    if at is None:
+        return None
+    upwards = (row for _, row in reversed(rows[:at]))
+    stack = list(
+        itertools.takewhile(lambda row: all(fold(c) in ("", *_MOTIVE_LABELS) for c in row[:2]), upwards)
+    )[::-1]
+    if len(stack) < 2:
+        return None
+    width = max(map(len, (rows[at][1], *stack)))
+    header = _padded(rows[at][1], width)
+    # Older versions leave out the labels, but keep their order.
+    lines = {
+        fold("".join(row[:2])) or label: _padded(["", "", *row[2:]], width)
+        for label, row in zip(_MOTIVE_LABELS, stack[:-1], strict=False)
+    }
+    blank = [""] * width
+    full = list(map(_joined, lines.get("name", blank), _padded(stack[-1], width), header))
+    # A marker is listed both as it was seen and as the body's pose predicts it.
+    for label in ("type", "id"):
+        counts = Counter(full)
+        full = [
+            _joined(owner, name) if counts[name] > 1 else name
+            for owner, name in zip(lines.get(label, blank), full, strict=True)
+        ]
+    return Capture(rows[at][0], header, full)
+
+
+def _trc(rows: Sequence[Record]) -> Capture | None:
+    """Track Row Column: `Frame#`, `Time` and the markers, above `X1 Y1 Z1 X2 ...`."""
+    at = _place_of_header(rows, "time.*")
+    if at is None or at + 1 == len(rows):
+        return None
+    header, (last_line, below) = rows[at][1], rows[at + 1]
+    markers, axes = [cell for cell in header[2:] if cell], [cell for cell in below if cell]
+    if not markers or [axis[0].upper() for axis in axes] != [*_AXES] * len(markers):
+        return None
+    names = [*header[:2], *(_joined(marker, axis) for marker in markers for axis in _AXES)]
+    return Capture(last_line, names, names)
+
+
+def _qualisys(rows: Sequence[Record]) -> Capture | None:
+    """Qualisys Track Manager: lines of `KEY value ...`. The header, frame and time are each optional."""
+    opening = (i for i, (_, row) in enumerate(rows) if row[0] in ("NO_OF_FRAMES", "NO_OF_SAMPLES"))
+    rows = rows[next(opening, len(rows)) :]
+    keyed = list(itertools.takewhile(lambda record: _is_qualisys_key(record[1][0]), rows))
+    keys = {row[0]: row[1:] for _, row in keyed}
+    if "FREQUENCY" not in keys or len(keyed) == len(rows):
+        return None
+    owners = keys.get("BODY_NAMES") or keys.get("MARKER_NAMES") or []
+    parts = _QUALISYS_POSE if "BODY_NAMES" in keys else _AXES
+    last_line, header = rows[len(keyed)]
+    if all(cells.is_number(cell) or cells.is_missing(cell) for cell in header):
+        last_line, width = keyed[-1][0], max(len(row) for _, row in rows[len(keyed) :])
+        if not (header := _qualisys_header(owners, parts, width)):
+            return None
+    full, spans = list(header), []
+    for owner in owners:
+        for start in [i for i, name in enumerate(header) if name in (f"{owner} X", f"{owner}.X")][:1]:
+            spans.append(range(start, min(start + len(parts), len(header))))
+            for i in spans[-1]:
+                full[i] = _joined(owner, re.sub(rf"^{re.escape(owner)}[ .]", "", header[i]))
+    return Capture(last_line, header, full, rate=_rate(keys["FREQUENCY"]), lost_as_zeros=spans)
+
+
+def _is_qualisys_key(cell: str) -> bool:
+    is_value = cells.is_number(cell) or cells.is_missing(cell)
+    return bool(_QUALISYS_KEY.fullmatch(cell)) and not is_value and cell not in ("FRAME", "SAMPLE", "TIME")
+
+
+def _qualisys_header(owners: Sequence[str], parts: Sequence[str], width: int) -> list[str]:
+    """Names that fit rows of this width, if any do. A blank column may stand between two bodies."""
+    for clock, gap in itertools.product(([], ["Frame", "Time"]), ([], [""])):
+        names = trimmed([name for owner in owners for name in (*(_joined(owner, p) for p in parts), *gap)])
+        if names and len(clock) + len(names) == width:
+            return clock + names
+    return []
+
+
+_LAYOUTS = (_vicon, _motive, _trc, _qualisys)
+
+
+def _place_of_header(rows: Sequence[Record], second_name: str) -> int | None:
+    for place, (_, row) in enumerate(rows):
+        if len(row) > 2 and fold(row[0]) == "frame" and re.fullmatch(second_name, fold(row[1])):
+            return place
+    return None
+
+
+def _rate(row: Sequence[str]) -> Decimal | None:
+    """The number in a row that holds nothing else."""
+    if len(row) != 1 or not re.fullmatch(r"[0-9]{1,9}([.,][0-9]*)?", row[0]):
+        return None
+    return Decimal(row[0].replace(",", ".")) or None
+
+
+def _padded(row: Sequence[str], width: int) -> list[str]:
+    return [*row, *[""] * width][:width]
+
+
+def _joined(*names: str) -> str:
+    return ".".join(filter(None, names))
