@@ -2,12 +2,13 @@
 
 Each log is judged on its second half, twice. To denoise, white noise of a tenth of each channel's spread
 is added and the log is the truth. To bridge, the log is left as it is, but a fifth of that half is blanked.
-Every rival gets, for each channel and each case, the setting that turns out best.
+Every rival gets, for each channel and each case, the setting that turns out best. Only the state-space
+rival sees the commands; like the filter, it learns its model from the measured rows so far.
 """
 
 import argparse
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +22,7 @@ from fbf_ros.fbf.errors import DataError
 from fbf_ros.fbf.estimate import Z_95
 
 from .rivals.kinematic import low_pass, one_euro, polynomial_kalman
+from .rivals.state_space import identified_kalman
 from .tables import table
 
 ADDED_NOISE = 0.1
@@ -46,9 +48,10 @@ PUBLIC_LOGS = [
 
 
 class Outcome(NamedTuple):
-    """The first three are RMSEs over that of the best Kalman filter, as geometric means over the channels."""
+    """The first four are RMSEs over the best kinematic Kalman filter's, as geometric means over channels."""
 
     ours: float
+    state_space: float
     low_pass: float
     one_euro: float
     coverage: float
@@ -70,8 +73,8 @@ def read(log: Log) -> tuple[Floats, Floats, Floats]:
 def compare(times: Floats, truth: Floats, inputs: Floats, measured: Floats, judged: np.ndarray) -> Outcome:
     """`judged` says which rows count."""
 
-    def best_rmse(rival: Callable[[Floats], Iterator[Floats]]) -> Floats:
-        rows = zip(rival(measured), truth, judged, strict=True)
+    def best_rmse(rival: Iterator[Floats]) -> Floats:
+        rows = zip(rival, truth, judged, strict=True)
         squares = sum((estimates - true) ** 2 for estimates, true, counts in rows if counts)
         return np.sqrt(np.min(squares, axis=0) / judged.sum())
 
@@ -81,12 +84,12 @@ def compare(times: Floats, truth: Floats, inputs: Floats, measured: Floats, judg
     seconds = time.perf_counter() - began
     errors = (np.array([estimate.mean for estimate in estimates]) - truth)[judged]
     stds = np.array([estimate.std for estimate in estimates])[judged]
-    kalman = best_rmse(polynomial_kalman)
-    ours, low, euro = (
-        float(gmean(rmse / kalman))
-        for rmse in (np.sqrt((errors**2).mean(0)), best_rmse(low_pass), best_rmse(one_euro))
+    kalman = best_rmse(polynomial_kalman(measured))
+    rivals = (identified_kalman(measured, inputs), low_pass(measured), one_euro(measured))
+    ours, linear, low, euro = (
+        float(gmean(rmse / kalman)) for rmse in (np.sqrt((errors**2).mean(0)), *map(best_rmse, rivals))
     )
-    return Outcome(ours, low, euro, float(np.mean(np.abs(errors) <= Z_95 * stds)), seconds)
+    return Outcome(ours, linear, low, euro, float(np.mean(np.abs(errors) <= Z_95 * stds)), seconds)
 
 
 def judge(log: Log, seed: int) -> list[Outcome]:
@@ -128,10 +131,11 @@ def main(argv: list[str]) -> int:
     )
     for case, figures in zip(CASES, outcomes.swapaxes(0, 1), strict=True):
         rows = [
-            [log.path.stem, *(f"{x:.3f}" for x in row[:4]), f"{row[4]:.1f}"]
+            [log.path.stem, *(f"{x:.3f}" for x in row[:5]), f"{row[5]:.1f}"]
             for log, row in zip(logs, figures, strict=True)
         ]
-        rows.append(["geometric mean", *(f"{x:.3f}" for x in gmean(figures[:, :3])), "", ""])
+        rows.append(["geometric mean", *(f"{x:.3f}" for x in gmean(figures[:, :4])), "", ""])
         print(f"\n{case}: RMSE over that of the truth-tuned Kalman filter\n")
-        print(table(["Log", "fbf", "Low-pass", "One Euro", "fbf's 95% coverage", "Seconds"], rows))
+        heading = ["Log", "fbf", "State space", "Low-pass", "One Euro", "fbf's 95% coverage", "Seconds"]
+        print(table(heading, rows))
     return 0

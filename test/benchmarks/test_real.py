@@ -1,6 +1,8 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 pytest.importorskip("numba", reason="tuning at full effort takes minutes without Numba")
 
@@ -19,6 +21,16 @@ def test_on_a_real_log_the_filter_beats_the_truth_tuned_rivals_and_is_honest(nam
     assert bridging.ours < 0.75
     assert 0.9 <= denoising.coverage <= 0.99
     assert bridging.coverage >= 0.85
+
+
+def test_the_rival_that_sees_the_commands_has_its_column(tmp_path, capsys):
+    drive = np.random.default_rng(0).normal(size=200)
+    table = np.column_stack([np.arange(200), lfilter([0, 1], [1, -0.5], drive), drive])
+    np.savetxt(tmp_path / "lag.csv", table, delimiter=",", header="t,y,u", comments="")
+    real.main(["--log", str(tmp_path / "lag.csv"), "--state", "y", "--input", "u", "--gap", "5"])
+    heading, _, row, _ = (line.split("|") for line in capsys.readouterr().out.splitlines()[-4:])
+    bridging = dict(zip(map(str.strip, heading), row, strict=True))
+    assert float(bridging["State space"]) < 0.01 and float(bridging["Low-pass"]) > 0.5
 
 
 def test_a_folder_without_logs_and_a_missing_column_are_named(tmp_path):
