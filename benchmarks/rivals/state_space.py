@@ -39,7 +39,7 @@ def identified_kalman(measurements: Floats, inputs: Floats) -> Iterator[Floats]:
     The models are fitted again and again to the rows so far. One that was fitted to the whole log would
     be no filter: if it is large, it remembers the path that is to come.
     """
-    channels, is_measured = measurements.shape[1], np.isfinite(measurements).all(1)
+    channels, is_measured = measurements.shape[1], np.isfinite(measurements.sum(1))
     signals = np.column_stack([measurements, inputs])
     origin, spread = signals[0], np.nanstd(signals, 0)
     spread[spread == 0] = 1

@@ -127,33 +127,30 @@ class CsvLog:
                 break
 
     def _choose_table(self, wanted: Sequence[str]) -> Dialect:
-        best, most = None, -1
-        for dialect in self._tables(wanted):
+        def count(dialect: Dialect) -> int:
             names = self._names_in(dialect)
-            found = sum(bool(names.matches(name) or names.below(name)) for name in wanted)
-            if found > most:
-                best, most = dialect, found
-            if found == len(wanted):
+            return sum(bool(names.matches(name) or names.below(name)) for name in wanted)
+
+        best = latest = self._table_from(0, wanted)
+        while latest.capture and latest.capture.has_sequels and count(best) < len(wanted):
+            for _ in self._records(latest):
+                pass
+            try:
+                latest = self._table_from(min(n for n in self._sequels if n > latest.first_line), wanted)
+            except ValueError:  # No table follows, or only an empty one.
                 break
-        assert best is not None
+            best = max(best, latest, key=count)
         return best
 
-    def _tables(self, wanted: Sequence[str]) -> Iterator[Dialect]:
+    def _table_from(self, line: int, wanted: Sequence[str]) -> Dialect:
         known = {columns.fold(name) for name in (*wanted, self._options.time or "t")}
-        start: int | None = 0
-        while start is not None:
-            with TextFile(self.path, self._options.encoding) as file:
-                self._encoding = file.encoding
-                dialect = detect_dialect(
-                    file.lines_from(start),
-                    self.path,
-                    lambda name: columns.fold(name) in known or columns.time_rank(name) is not None,
-                )
-            yield dialect
-            if dialect.capture and dialect.capture.has_sequels:
-                for _ in self._records(dialect):
-                    pass
-            start = next((number for number in self._sequels if number > dialect.first_line), None)
+        with TextFile(self.path, self._options.encoding) as file:
+            self._encoding = file.encoding
+            return detect_dialect(
+                file.lines_from(line),
+                self.path,
+                lambda name: columns.fold(name) in known or columns.time_rank(name) is not None,
+            )
 
     def _names_in(self, dialect: Dialect) -> ColumnNames:
         header = [name.lstrip("#") for name in dialect.header]

@@ -155,6 +155,7 @@ def test_each_guess_is_said(read, content, words):
         pytest.param("t,x\n0,1\n1," + "1" * 500_000 + "x\n2,3\n", "line 3: '111", id="long cell"),
         (b"PK\x03\x04rest", "spreadsheet"),
         (bytes(range(256)), "neither text nor a bag"),
+        (CLEAN.replace("4.0", "4.0\0"), "line 4 has a NUL"),
     ],
 )
 def test_what_cannot_be_read_is_refused_with_its_cause(read, content, words):

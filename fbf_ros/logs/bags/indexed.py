@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from rosbags import rosbag1
-from rosbags.rosbag2.storage_mcap import McapReader
+from rosbags.rosbag2 import storage_mcap
 
 from .bag_part import BagTrack, RawMessage
 
@@ -16,7 +16,7 @@ class IndexedPart:
     is_cut = False
 
     def __init__(self, path: Path, is_ros1: bool) -> None:
-        reader_class: Any = rosbag1.Reader if is_ros1 else McapReader
+        reader_class: Any = rosbag1.Reader if is_ros1 else storage_mcap.McapReader
         self._reader = reader_class(path)
         self._reader.open()
         connections = [connection for connection in self._reader.connections if connection.msgcount]

@@ -20,7 +20,7 @@ _UNIT_NAMES = {
 # In order of preference, where a file has several.
 _TIME_NAMES = ("t", "time", "timestamp", "stamp", "datetime", "elapsed", "elapsedtime", "date", "timeboot")
 _BOOKKEEPING = re.compile(
-    r"(^|[/_])header[/_](seq|stamp)([/_]|$)|^(|unnamed/ ?\d+|seq|(sub ?)?frame|timestamp_sample)$"
+    r"(^|[/_])header[/_](seq|stamp)([/_]|$)|^(|unnamed/ ?\d+|seq|(sub ?)?frame|timestamp[_ ]?sample)$"
 )
 _SEPARATORS = re.compile(r"[:./\[\]]+")
 _LISTED_AT_MOST = 40

@@ -107,9 +107,7 @@ def _capture_dialect(capture: Capture, rows: Sequence[Record], delimiter: str, p
     body = [(row + [""] * width)[:width] for _, row in sample]
     kinds = _column_kinds(body)
     decimal = _decimal_mark(sample, body, kinds, delimiter)
-    return Dialect(
-        delimiter, decimal, capture.header, capture.units, kinds, capture.last_line + 1, sample, capture
-    )
+    return Dialect(delimiter, decimal, capture.header, capture.units, kinds, sample[0][0], sample, capture)
 
 
 def _decimal_mark(

@@ -83,8 +83,10 @@ class TextFile:
         for magic, kind in _NOT_TEXT.items():
             if start.startswith(magic):
                 raise DataError(f"{self.path} is {kind}; save or unpack it as CSV")
-        if "\0" in start.decode(self.encoding, errors="replace").rstrip("\0"):
-            raise DataError(f"{self.path} is neither text nor a bag")
+        before, nul, _ = start.decode(self.encoding, errors="replace").rstrip("\0").partition("\0")
+        if nul:
+            line = before.count("\n") + 1
+            raise DataError(f"{self.path} is neither text nor a bag: line {line} has a NUL character")
 
 
 def is_comment(line: str) -> bool:

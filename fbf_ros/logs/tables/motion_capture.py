@@ -15,6 +15,7 @@ from .columns import fold
 from .lines import Record, trimmed
 
 _AXES = ("X", "Y", "Z")
+_TIME = r"time ?(\(.*\))?"
 _MOTIVE_LABELS = ("type", "name", "id", "parent")
 _QUALISYS_KEY = re.compile(r"[A-Z][A-Z0-9_]+")
 # What follows each rigid body's name. The angles are named as by default; a project can redefine them.
@@ -59,7 +60,8 @@ def rows_of_table(
             yield number, row
             continue
         following = next((record for record in remaining if trimmed(record[1])), None)
-        if following and not cells.is_number(title[0]) and _rate(trimmed(following[1])):
+        below = trimmed(following[1]) if following else []
+        if below and not cells.is_number(title[0]) and (_rate(below) or not cells.is_number(below[0])):
             on_sequel(number, title[0])
             return
         yield from filter(None, [(number, row), following])
@@ -67,38 +69,38 @@ def rows_of_table(
 
 def _vicon(rows: Sequence[Record]) -> Capture | None:
     """Nexus and Tracker: a title, the rate, the objects, `Frame,Sub Frame,...` and the units."""
-    at = _place_of_header(rows, "sub ?frame")
+    at, _ = _place_of(rows, "sub ?frame")
     if at is None:
         return None
-    (last_line, header), above = rows[at], [row for _, row in rows[:at]]
-    objects = above.pop() if above and not above[-1][0] else []
+    (last_line, header), upwards = rows[at], [row for _, row in reversed(rows[:at])]
+    objects = next((row for row in upwards if not row[0]), [])
+    rate = next(filter(None, map(_rate, upwards)), None)
     units: list[str] = []
-    for number, row in rows[at + 1 : at + 2]:
-        if not row[0] or not any(map(cells.is_number, row)):
-            last_line, units = number, row
+    for number, row in itertools.takewhile(lambda r: not any(map(cells.is_number, r[1])), rows[at + 1 :]):
+        last_line, units = number, row
     full, owner = [], ""
     for cell, name in zip(_padded(objects, len(header)), header, strict=True):
         owner = cell or owner  # An object is named above the first of its columns.
         full.append(_joined(owner, name))
-    return Capture(last_line, header, full, units, _rate(above[-1]) if above else None, has_sequels=True)
+    return Capture(last_line, header, full, units, rate, has_sequels=True)
 
 
 def _motive(rows: Sequence[Record]) -> Capture | None:
     """OptiTrack Motive: lines of types, names, IDs and quantities, and `Frame,Time (Seconds),X,...`."""
-    at = _place_of_header(rows, "time.*")
+    at, start = _place_of(rows, _TIME)
     if at is None:
         return None
     upwards = (row for _, row in reversed(rows[:at]))
     stack = list(
-        itertools.takewhile(lambda row: all(fold(c) in ("", *_MOTIVE_LABELS) for c in row[:2]), upwards)
+        itertools.takewhile(lambda row: all(fold(c) in ("", *_MOTIVE_LABELS) for c in row[:start]), upwards)
     )[::-1]
-    if len(stack) < 2:
+    if len(stack) < 2 or {"position", "rotation"}.isdisjoint(map(fold, stack[-1])):
         return None
     width = max(map(len, (rows[at][1], *stack)))
     header = _padded(rows[at][1], width)
     # Older versions leave out the labels, but keep their order.
     lines = {
-        fold("".join(row[:2])) or label: _padded(["", "", *row[2:]], width)
+        fold("".join(row[:start])) or label: _padded([""] * start + row[start:], width)
         for label, row in zip(_MOTIVE_LABELS, stack[:-1], strict=False)
     }
     blank = [""] * width
@@ -115,14 +117,14 @@ def _motive(rows: Sequence[Record]) -> Capture | None:
 
 def _trc(rows: Sequence[Record]) -> Capture | None:
     """Track Row Column: `Frame#`, `Time` and the markers, above `X1 Y1 Z1 X2 ...`."""
-    at = _place_of_header(rows, "time.*")
+    at, start = _place_of(rows, _TIME)
     if at is None or at + 1 == len(rows):
         return None
     header, (last_line, below) = rows[at][1], rows[at + 1]
-    markers, axes = [cell for cell in header[2:] if cell], [cell for cell in below if cell]
+    markers, axes = [cell for cell in header[start:] if cell], [cell for cell in below if cell]
     if not markers or [axis[0].upper() for axis in axes] != [*_AXES] * len(markers):
         return None
-    names = [*header[:2], *(_joined(marker, axis) for marker in markers for axis in _AXES)]
+    names = [*header[:start], *(_joined(marker, axis) for marker in markers for axis in _AXES)]
     return Capture(last_line, names, names)
 
 
@@ -141,6 +143,8 @@ def _qualisys(rows: Sequence[Record]) -> Capture | None:
         last_line, width = keyed[-1][0], max(len(row) for _, row in rows[len(keyed) :])
         if not (header := _qualisys_header(owners, parts, width)):
             return None
+    elif header.count("X") > 1:
+        header = _qualisys_header(owners, parts, len(header)) or header
     full, spans = list(header), []
     for owner in owners:
         for start in [i for i, name in enumerate(header) if name in (f"{owner} X", f"{owner}.X")][:1]:
@@ -167,11 +171,14 @@ def _qualisys_header(owners: Sequence[str], parts: Sequence[str], width: int) ->
 _LAYOUTS = (_vicon, _motive, _trc, _qualisys)
 
 
-def _place_of_header(rows: Sequence[Record], second_name: str) -> int | None:
+def _place_of(rows: Sequence[Record], name: str) -> tuple[int | None, int]:
+    """The first row with a cell that fits this pattern, if any, and the column after that cell."""
+    pattern = re.compile(name, re.IGNORECASE)
     for place, (_, row) in enumerate(rows):
-        if len(row) > 2 and fold(row[0]) == "frame" and re.fullmatch(second_name, fold(row[1])):
-            return place
-    return None
+        for column, cell in enumerate(row if len(row) > 2 else ()):  # An empty table has only its clock.
+            if pattern.fullmatch(cell):
+                return place, column + 1
+    return None, 0
 
 
 def _rate(row: Sequence[str]) -> Decimal | None:

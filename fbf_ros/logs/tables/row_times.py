@@ -117,14 +117,15 @@ class TimeFinder:
 
     def _from_frames(self, rate: Decimal) -> RowTimes:
         """Frames count from 1. A device that is faster than the cameras has several rows to a frame."""
-        names = [columns.fold(name).replace(" ", "") for name in self.names.header[:2]]
-        if names != ["frame", "subframe"]:
+        stems = self._stems()
+        if "frame" not in stems or "subframe" not in stems:
             return RowTimes(rate=rate)
-        parse, rows_per_frame = self._parser("s"), int(max(self._numbers(1), default=0)) + 1
+        frame, sub_frame = stems.index("frame"), stems.index("subframe")
+        parse, rows_per_frame = self._parser("s"), int(max(self._numbers(sub_frame), default=0)) + 1
         return RowTimes(
             {
-                0: lambda cell: (parse(cell) - 1) * rows_per_frame,
-                1: lambda cell: parse(cell.strip() or "0"),
+                frame: lambda cell: (parse(cell) - 1) * rows_per_frame,
+                sub_frame: lambda cell: parse(cell.strip() or "0"),
             },
             rate,
         )
@@ -167,7 +168,7 @@ class TimeFinder:
         if not times:
             return "s"
         is_count = columns.fold(name) == "timestamp" and all(time.is_integer() for time in times)
-        if is_count and self.names.matches("timestamp_sample"):  # as only PX4 has
+        if is_count and "timestampsample" in self._stems():  # as only PX4 has
             self.warn("taking the times for us, as PX4 writes them (change that with --time-unit)")
             return "us"
         for unit, seconds in cells.SECONDS_PER_UNIT.items():
@@ -183,6 +184,9 @@ class TimeFinder:
                 "seconds, in rates and forecasts too (change that with --time-unit)"
             )
         return "s"
+
+    def _stems(self) -> list[str]:
+        return [columns.stem_and_unit(name)[0] for name in self.names.header]
 
     def _parser(self, unit: str) -> Callable[[str], Decimal]:
         decimal = self._decimal

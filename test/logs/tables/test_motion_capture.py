@@ -66,12 +66,15 @@ EXPORTS = {
         *VICON,
         *body("{1},0,"),
     ],
+    "vicon with notes": [*VICON[:3], "Left leg", VICON[3], "-,-", VICON[4], *body("{1},0,")],
+    "motive without frames": [line.partition(",")[2] for line in MOTIVE + body("{0},{2},")],
     "motive": MOTIVE + body("{0},{2},"),
     "motive without labels": [line.replace(",Type", ",").replace(",Name,h", ",,h") for line in MOTIVE]
     + body("{0},{2},"),
     "motive with parents": [*MOTIVE[:5], ",Parent" + ",Root" * 6, *MOTIVE[5:], *body("{0},{2},")],
     "trc": TRC + [f"{line}," for line in body("{1},{2},")],
     "qualisys": qualisys() + body(""),
+    "qualisys with bare axes": [*qualisys(), "Frame,Time,X,Y,Z,X,Y,Z", *body("{1},{2},")],
     "qualisys with times": qualisys() + body("{1},{2},"),
     "qualisys with a header": [
         *qualisys(),
@@ -104,9 +107,25 @@ def test_an_export_gives_its_markers_against_seconds(load, export, saved):
 def test_a_name_needs_only_as_much_of_its_owners_as_tells_it_apart(load):
     one = ["Objects", "50", ",,Global Angle cart:cart", "Frame,Sub Frame,RX,RY,RZ,TX,TY,TZ", *body("{1},0,")]
     assert load(one).names == ["RX", "RY", "RZ", "TX", "TY", "TZ"]
+    assert load([*one[:4], ',,"rad', 'helical",rad', *one[4:]]).values == VALUES
     assert load(one, ["TX", "cart.TY"]).values[0] == VALUES[0][3:5]
     with pytest.raises(DataError, match=r"'X' may be any of Ann:hip\.X, Ann:knee\.X"):
         load(EXPORTS["vicon"], ["X"])
+
+
+@pytest.mark.parametrize(
+    "heading",
+    [
+        ["Frame,Time,a,b"],
+        ["Run 7", "Frame,Time,a,b", ",s,m,m"],
+        [",,left,right", "Frame,Time,a,b"],
+        ["a,b,Frame,Time"],
+        ["Type,IMU", "Name,left", "Time,Frame,a,b"],
+    ],
+)
+def test_a_plain_table_with_frames_is_no_export(load, heading):
+    table = load([*heading, "1,1,1,1", "2,2,2,2"])
+    assert (table.names, table.times, table.log.columns.full) == (["a", "b"], [1, 2], ())
 
 
 def test_motive_names_columns_without_an_axis_and_markers_that_it_lists_twice(load):
@@ -133,6 +152,10 @@ def test_of_vicons_tables_the_one_with_the_channels_is_read(load):
     markers = load(lines, ["hip.X"])
     assert (markers.times, markers.warnings) == (TIMES, "")
     assert load([*EXPORTS["vicon"], ",,,", *FORCES]).values == VALUES
+    empty = ["Joints", "", "Frame,Sub Frame", ",", ""]
+    assert load([*empty, *EXPORTS["vicon"], *empty]).values == VALUES
+    with pytest.raises(DataError, match="no column 'Fx'"):
+        load([*lines, *empty], ["Fx"])
 
 
 def test_a_marker_that_is_out_of_sight_is_missing(load):

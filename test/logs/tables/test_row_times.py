@@ -88,7 +88,9 @@ def test_a_fraction_that_outgrows_a_second_is_refused(load):
 
 
 @pytest.mark.parametrize("start", [84_213_538, 2 * 10**9, 2 * 10**12])
-@pytest.mark.parametrize("header", ["timestamp,timestamp_sample", "TimeUS,seq", "time_usec,seq"])
+@pytest.mark.parametrize(
+    "header", ["timestamp,timestamp_sample", "Timestamp,Timestamp Sample", "TimeUS,seq", "time_usec,seq"]
+)
 def test_microseconds_since_boot_where_the_form_shows_them(load, header, start):
     table = load([f"{header},xyz[0]", *(f"{start + 4000 * i},{start + 4000 * i - 9},0.5" for i in range(5))])
     assert table.times[1] == Decimal(start + 4000).scaleb(-6) and table.names == ["xyz[0]"]
