@@ -1,6 +1,7 @@
 """Read ROS 2 (MCAP, SQLite) and ROS 1 bags one message at a time, with no ROS installed."""
 
 import contextlib
+import functools
 import heapq
 import os
 from collections.abc import Callable, Collection, Generator, Iterator, Mapping, Sequence
@@ -71,10 +72,10 @@ class BagLog:
     def fraction_read(self) -> float:
         return max(self._now - self._start, 0) / max(self._duration, 1)
 
-    @property
+    @functools.cached_property
     def definitions(self) -> Mapping[str, Any]:
-        """The fields of the types of the topics that have been asked for."""
-        return self._message_types.definitions
+        """The fields of every message type in the bag whose definition can be found."""
+        return self._message_types.definitions(self._tracks)
 
     def full_name(self, topic: str) -> str:
         """The bag's name for a topic. Raises a DataError that lists the topics if there is none."""

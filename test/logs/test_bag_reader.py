@@ -233,6 +233,10 @@ def test_only_a_topic_that_is_asked_for_can_stop_us(
     assert stem + b"ros2msg" in path.read_bytes()
     path.write_bytes(path.read_bytes().replace(stem + b"ros2msg", stem + language))
     assert read(path.parent) == (ALL, [])
+    with closing(BagLog(str(path))) as bag:
+        assert TWIST in bag.definitions  # before any topic is asked for
+        bag.message_type("/speed")
+        assert bag.definitions["geometry_msgs/msg/Vector3"] == STORE.fielddefs["geometry_msgs/msg/Vector3"]
     with pytest.raises(DataError, match=refusal):
         read(path.parent, "/odd")
 

@@ -4,7 +4,8 @@ import contextlib
 import functools
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -43,11 +44,7 @@ def store_of(definitions: Definitions) -> Any:
 
 
 class MessageTypes:
-    """Reads a definition only when its topic is asked for, so that no other topic can stand in the way.
-
-    Attributes:
-        definitions: Those that have been needed so far.
-    """
+    """A definition that is lacking or unreadable is an error only for a topic that is decoded."""
 
     def __init__(self, bag_path: str, folders: Sequence[str]) -> None:
         for folder in folders:
@@ -56,7 +53,15 @@ class MessageTypes:
         self._bag_path, self._folders = bag_path, folders
         self._decoders: dict[BagTrack, Callable[[bytes], Any]] = {}
         self._stores: dict[tuple[str, str], Any] = {}
-        self.definitions: dict[str, Any] = {}
+        self._in_use: dict[str, Any] = {}
+
+    def definitions(self, tracks: Iterable[BagTrack]) -> Definitions:
+        """Of the tracks' types, all that can be found. Those that are decoded, now or later, come first."""
+        found: dict[str, Any] = {}
+        for track in {(track.kind, track.definition): track for track in tracks}.values():
+            with contextlib.suppress(Exception):  # It is told if the topic is asked for.
+                found = self._needed(track) | found
+        return ChainMap(self._in_use, found)
 
     def decoder(self, track: BagTrack) -> Callable[[bytes], Any]:
         """From a message's bytes to the message. Raises a DataError that says what is lacking."""
@@ -68,16 +73,19 @@ class MessageTypes:
             )
         key = (track.kind, track.definition)
         if key not in self._stores:
-            own = _parsed(track)
-            needed = with_dependencies(track.kind, lambda kind: own.get(kind) or self._define(kind))
+            needed = self._needed(track)
             self._stores[key] = store_of(needed)
-            self.definitions |= needed
+            self._in_use.update(needed)
         store = self._stores[key]
         decode = store.deserialize_cdr if track.encoding == "cdr" else store.deserialize_ros1
         self._decoders[track] = lambda data: decode(
             _plain(data) if track.encoding == "cdr" else data, track.kind
         )
         return self._decoders[track]
+
+    def _needed(self, track: BagTrack) -> dict[str, Any]:
+        own = _parsed(track)
+        return with_dependencies(track.kind, lambda kind: own.get(kind) or self._define(kind))
 
     def _define(self, kind: str) -> Any:
         found = {path: _read_msg(path, kind) for path in self._files.get(kind, ())}
