@@ -3,7 +3,7 @@
 One process publishes an arm's joint states and times each answer, from just before its `publish`
 to the answer's callback. The estimator starts new, with default settings, and every message counts,
 so its warm-up and its self-tuning are inside the figures. The relay runs for half the time before
-it and half after.
+it and half after. Each case is run with the node's shortcuts, and on rclpy's public interface alone.
 """
 
 import argparse
@@ -27,6 +27,7 @@ from sensor_msgs.msg import JointState
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.errors import FbfError
 from fbf_ros.nodes.demo.processes import node_command, running
+from fbf_ros.nodes.transport import shortcuts
 from fbf_ros.nodes.transport.messages import from_stamp, to_stamp
 from fbf_ros.nodes.transport.spinning import spin_until, steady_timer
 
@@ -49,6 +50,7 @@ CASES = {
     "numba": Case("7 joints and 7 torques at 1 kHz", 7, 1000.0, {}),
     "numpy": Case("2 joints and 2 torques at 500 Hz, without Numba", 2, 500.0, {"FBF_NO_NUMBA": "1"}),
 }
+PATHS = {"shortcuts": "0", "public": "1"}  # the value of shortcuts.VARIABLE
 
 
 @dataclass(frozen=True)
@@ -78,21 +80,23 @@ class Comparison:
         return "MISSED"
 
 
-def compare(case: Case, seconds: float = 60.0) -> Comparison:
+def compare(case: Case, seconds: float = 60.0, path: str = "shortcuts") -> Comparison:
     """Run the relay and the estimator on `seconds` of messages each."""
     angles, torques = driven_arm(case.joints, case.rate, round(seconds * case.rate))
     namespace = f"/fbf_live_{os.getpid()}"
     channels = {"state": ["joint_states:position"], "input": ["joint_states:effort"]}
     estimator = node_command("estimator", namespace, channels, remappings={"/diagnostics": "health"})
+    estimator += ["--log-level", "error"]
     script = Path(__file__).with_name("live_relay.py")
     relay = [sys.executable, str(script), "--ros-args", "-r", f"__ns:={namespace}"]
+    environment = {**os.environ, **case.environment, shortcuts.VARIABLE: PATHS[path]}
     health: dict[str, str] = {}
 
     def on_health(message: DiagnosticArray) -> None:
         health.update((pair.key, pair.value) for pair in message.status[0].values)
 
     def latencies(command: Sequence[str], answers: tuple[type, str], part: slice) -> Floats:
-        with running(command, env={**os.environ, **case.environment}), _driver(namespace) as node:
+        with running(command, env=environment), _driver(namespace) as node:
             node.create_subscription(DiagnosticArray, "health", on_health, 1)
             found = _drive(node, answers, case.rate, angles[part], torques[part])
         ticks.append(_ticks())
@@ -170,7 +174,7 @@ def describe(case: Case, result: Comparison) -> str:
             f"  {label:16}{ours:>8.0f} µs{floor:>8.0f} µs{result.ratio(percentile):>8.2f}   {target}"
         )
     lines.append(f"  {'time stolen':16}{result.stolen[0]:>11.1%}{result.stolen[1]:>11.1%}")
-    shown = ("tunings", "centres", "step time (ms)")
+    shown = ("rclpy", "tunings", "centres", "step time (ms)")
     lines.append("  at the end: " + ", ".join(f"{key} {result.health.get(key, '?')}" for key in shown))
     return "\n".join([*lines, f"  {result.verdict}"])
 
@@ -179,9 +183,12 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="./run bench live", description=__doc__)
     parser.add_argument("--seconds", type=float, default=60.0, help="length of each run (default: 60)")
     parser.add_argument("--case", choices=CASES, help="only this one")
+    parser.add_argument("--path", choices=PATHS, help="only this way through rclpy")
     arguments = parser.parse_args(argv)
     if not 0.1 <= arguments.seconds <= 3600:
         parser.error("--seconds must be from 0.1 to 3600")
     for case in [CASES[arguments.case]] if arguments.case else CASES.values():
-        print(describe(case, compare(case, arguments.seconds)), flush=True)
+        for path in [arguments.path] if arguments.path else PATHS:
+            titled = case._replace(title=f"{case.title}, {path}")
+            print(describe(titled, compare(case, arguments.seconds, path)), flush=True)
     return 0

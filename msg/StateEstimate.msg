@@ -1,4 +1,5 @@
 # The estimate of n state channels, each in the unit of its measurements.
+# A channel that is past its horizon, or was never measured, has NaN for its values and 1e30 for its deviations.
 
 uint8 WARMING_UP=0       # usable, but the filter is still finding scales and noise levels
 uint8 TRACKING=1

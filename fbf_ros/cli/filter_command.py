@@ -4,10 +4,11 @@ import argparse
 import contextlib
 import dataclasses
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,8 @@ from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
 from ..stream.config import Config
 from ..stream.pipeline import Pipeline
 from ..stream.playback import replay
-from ..stream.publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, filtered_topic
+from ..stream.publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, doubted, filtered_topic
+from ..stream.publishing.poses import MessageMaker, pose_topics
 from . import recordings
 from .arguments import read_config, refuse_idle_options
 from .bag_feed import BagFeed, open_bag, seconds
@@ -37,6 +39,7 @@ class Answer(NamedTuple):
     measurement: Sequence[float] | None
     estimate: Estimate
     forecast: Estimate | None = None
+    absent: Sequence[int] = ()
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -64,9 +67,9 @@ def run(arguments: argparse.Namespace) -> None:
             has_senses = is_default and bool(layout.observations or layout.inputs)
             writer = EstimateWriter(file, layout.states, has_rates, config.forecast > 0, has_senses)
         trace = Trace(layout) if arguments.plot else None
-        for time, measurement, estimate, forecast in results:
+        for time, measurement, estimate, forecast, absent in results:
             if writer:
-                writer.write(time, estimate, forecast)
+                writer.write(time, doubted(estimate, absent), forecast and doubted(forecast, absent))
             if trace:
                 trace.add(time, measurement, estimate)
         if failures := estimator.health.failures:
@@ -124,18 +127,22 @@ def _replay_bag(
     arguments: argparse.Namespace, config: Config, to_bag: bool, stack: contextlib.ExitStack
 ) -> tuple[NamedLayout, Filter, Iterator[Answer]]:
     """Run the node's own pipeline. With `to_bag`, whatever it would publish is written on the way."""
-    pipeline = Pipeline(config if to_bag else dataclasses.replace(config, filtered=()))
-    pipeline.take_notices()  # about the model, and said already
     bag = stack.enter_context(contextlib.closing(open_bag(arguments, config)))
+    definitions, make = (
+        _with_pose_types(bag.definitions) if to_bag and config.pose else (bag.definitions, None)
+    )
+    pipeline = Pipeline(config if to_bag else dataclasses.replace(config, filtered=()), make=make)
+    pipeline.take_notices()  # about the model, and said already
     feed = BagFeed(bag, pipeline.intake, needs_inputs="input" in arguments)
-    layout = pipeline.intake.layout
-    estimator = pipeline.filter or layout.new_filter(config)  # There is none only if this raises.
+    layout, estimator = pipeline.intake.layout, pipeline.filter
+    if estimator is None:
+        raise SettingError(pipeline.layout_problem)
     writer = None
     if to_bag:
         from ..logs.bag_writer import new_bag
 
         types = {filtered_topic(topic): bag.message_type(topic) for topic in config.filtered}
-        writer = stack.enter_context(new_bag(arguments.output, types, bag.definitions))
+        writer = stack.enter_context(new_bag(arguments.output, types | pose_topics(config), definitions))
 
     def outputs() -> Iterator[Output]:
         for output, receipt in replay(pipeline, feed.messages()):
@@ -148,6 +155,17 @@ def _replay_bag(
     return layout, estimator, _results(outputs())
 
 
+def _with_pose_types(recorded: Mapping[str, Any]) -> tuple[Mapping[str, Any], MessageMaker]:
+    """A bag's definitions with the standard ones that it lacks, and a maker of messages by them."""
+    from rosbags.typesys import Stores, get_typestore
+
+    from ..logs.blanks import blank
+
+    standard, store = get_typestore(Stores.ROS2_JAZZY).fielddefs, get_typestore(Stores.EMPTY)
+    store.register({name: recorded.get(name, fields) for name, fields in standard.items()})
+    return {**standard, **recorded}, partial(blank, store)
+
+
 def _results(outputs: Iterable[Output]) -> Iterator[Answer]:
     """Each estimate, with the forecast that follows it."""
     result = None
@@ -155,7 +173,7 @@ def _results(outputs: Iterable[Output]) -> Iterator[Answer]:
         if output.topic == ESTIMATE_TOPIC:
             if result:
                 yield result
-            result = Answer(seconds(output.stamp), output.measurement, output.estimate)
+            result = Answer(seconds(output.stamp), output.measurement, output.estimate, None, output.absent)
         elif output.topic == FORECAST_TOPIC and result:
             result = result._replace(forecast=output.estimate)
     if result is None:

@@ -13,6 +13,8 @@ T = TypeVar("T")
 
 # A node is made with these, so that a misspelt key can be named instead of being ignored.
 NODE_OPTIONS: dict[str, Any] = {"automatically_declare_parameters_from_overrides": True}
+# `ros2 param dump` writes an unset parameter as YAML's null, which ROS reads back as this text.
+_UNSET = "null"
 
 
 def take_given(node: Node) -> dict[str, Any]:
@@ -20,8 +22,9 @@ def take_given(node: Node) -> dict[str, Any]:
     given = {}
     for name in node.get_parameters_by_prefix(""):
         if name not in OWNED_BY_RCLPY:
-            if not name.startswith("qos_overrides."):  # rclpy declares these with their topic
-                given[name] = node.get_parameter(name).value
+            value = node.get_parameter(name).value
+            if not name.startswith("qos_overrides.") and value != _UNSET:  # rclpy declares those itself
+                given[name] = value
             node.undeclare_parameter(name)
     return given
 

@@ -44,6 +44,13 @@ class Config(Checked):
     filtered: tuple[str, ...] = setting(
         str, (), "Topics to publish again, filtered and in their own type, on ~/filtered/TOPIC.", many=True
     )
+    pose: tuple[str, ...] = setting(
+        str, (), "State channels, or groups of them, to publish as a pose on ~/pose and ~/odometry. A name "
+        "ends in its axis (x, y, z, roll, pitch, yaw), or is given as AXIS=NAME.", many=True,
+    )  # fmt: skip
+    child_frame: str = setting(str, "", "The frame whose pose `pose` is. It must be set with `pose`.")
+    parent_frame: str = setting(str, "", "The frame that `pose` is given in, where its messages name none.")
+    publish_tf: bool = setting(bool, False, "Also broadcast `pose` on /tf. A frame may have only one parent.")
     algorithm: str = setting(
         str, "default", "The self-tuning filter, or the paper's Algorithm 1 as printed.",
         choices=tuple(ALGORITHMS),
@@ -75,7 +82,7 @@ class Config(Checked):
         minimum=0, maximum=10**6, live=True,
     )  # fmt: skip
     prediction_horizon: float = setting(
-        float, 2.0, "With every sensor silent, predict until this many seconds after the last measurement.",
+        float, 2.0, "Seconds past its last measurement for which a channel is predicted, and not withheld.",
         minimum=0, maximum=3600, live=True,
     )  # fmt: skip
     filter: Settings | PaperSettings = field(default_factory=Settings)
@@ -87,6 +94,7 @@ class Config(Checked):
                 entries = (entry.strip() for entry in getattr(self, name))
                 object.__setattr__(self, name, tuple(entry for entry in entries if entry))
         object.__setattr__(self, "model", os.path.expanduser(self.model))
+        object.__setattr__(self, "child_frame", self.child_frame.lstrip("/"))  # tf2 refuses the slash
         if not isinstance(self.filter, ALGORITHMS[self.algorithm]):
             raise SettingError(f"algorithm {self.algorithm} cannot take {type(self.filter).__name__}")
 
@@ -116,6 +124,7 @@ class Config(Checked):
         """Raise a SettingError unless this configuration can be run on topics."""
         if needs_state and not self.state:
             raise SettingError("state is empty; name what to estimate, such as /joint_states:position")
+        self._check_pose()
         measured = tuple(dict.fromkeys(s.topic for s in self.selectors if s.role == "state"))
         for key, listed, valid in (
             ("types", tuple(self.topic_types), self.topics),
@@ -126,6 +135,18 @@ class Config(Checked):
             for topic in listed:
                 if topic not in valid:
                     raise SettingError(f"{key}: {topic!r} must be one of the topics {', '.join(valid)}")
+
+    def _check_pose(self) -> None:
+        if self.pose and not self.child_frame:
+            raise SettingError("pose needs child_frame, the name of the frame that it places")
+        for key in ("child_frame", "parent_frame", "publish_tf"):
+            if getattr(self, key) and not self.pose:
+                raise SettingError(f"{key} needs pose, which names the state channels of the pose")
+        for selector in self.selectors if self.publish_tf else ():
+            if selector.topic.lstrip("/") == "tf" and selector.path[1:2] == (f"[{self.child_frame}]",):
+                raise SettingError(
+                    f"child_frame: {self.child_frame} is read from /tf; broadcast another name"
+                )
 
 
 def parameter_specs(algorithm: str = "default") -> dict[str, Spec]:

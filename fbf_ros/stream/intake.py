@@ -1,17 +1,20 @@
-"""Turn messages, as they arrive, into a history of samples in the order of their stamps."""
+"""Turn messages, as they arrive, into a timeline of samples in the order of their stamps."""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 from ..fbf.errors import DataError, FbfError
+from ..fbf.estimate import Estimate
 from ..fbf.protocol import Filter
 from .channels import fields
 from .channels.catalogue import Catalogue
 from .channels.fields import SECOND
 from .config import Config
 from .health.notices import Level, Notices
-from .source import DROPPED, LATE, NOT_FINITE, REPEATED, Source
+from .source import DISOWNED, DROPPED, LATE, NEW_FRAME, NOT_FINITE, REPEATED, Source
+from .timing.frames import FrameWatch, Verdict, frame_text
+from .timing.horizon import Horizon
 from .timing.stamps import JUMP_AHEAD, JUMP_BACK, MESSAGES_TO_CONFIRM, Clock, Reading
 from .timing.timeline import Timeline
 
@@ -28,7 +31,7 @@ class Intake:
         layout: The channels as far as they are known.
         is_fixed: Whether the channels may no longer change, as with a loaded model.
         on_layout: Called after `layout` has changed.
-        on_restart: Called when time has jumped, before the history is cleared.
+        on_restart: Called when time has jumped, before the timeline is cleared.
     """
 
     def __init__(self, config: Config, model: Filter | None = None) -> None:
@@ -38,10 +41,12 @@ class Intake:
         self.timeline = Timeline(round(config.history * SECOND))
         self.timeline.input_timeout = round(config.input_timeout * SECOND)
         self.clock = Clock()
+        self.horizon = Horizon(config, model is not None)
+        self.frames = FrameWatch()
         self.notices = Notices()
         self.is_fixed = False
         self.restarts = 0
-        self.last_measured: int | None = None  # receipt of the last measurement that was used
+        self.last_measured: int | None = None  # receipt of the last sensor's message that made a sample
         self.on_layout: Callable[[], None] = lambda: None
         self.on_restart: Callable[[], None] = lambda: None
         self._now: int | None = None
@@ -52,16 +57,28 @@ class Intake:
     def describe(self, topic: str, message: Any) -> None:
         """Learn a topic's channels from one of its messages, or a blank one. Raises an FbfError."""
         try:
-            self._learn(topic, message)
+            for part in self.sources[topic].parts(message):
+                self._learn(topic, part)
         except _UNREADABLE as error:
             raise DataError(_explain(topic, message, error)) from error
 
     def push(self, topic: str, message: Any, receipt: int) -> None:
-        source = self._receive(topic, receipt)
-        reading = self._read(source, message, receipt)
-        if reading is None or not reading.values:
-            return
-        if math.isnan(sum(reading.values.values())):
+        self.watch_receiver_clock(receipt)
+        source = self.sources[topic]
+        is_heard = not source.picks_frames  # Other frames' transforms say nothing of the chosen ones' health.
+        for part in source.parts(message):
+            reading = self._read(source, part, receipt)
+            is_heard = is_heard or reading is None or bool(reading.values)
+            if reading is not None and reading.values:
+                self._take(source, reading)
+        if is_heard:
+            source.note_receipt(receipt)
+
+    def _take(self, source: Source, reading: Reading) -> None:
+        topic, receipt = source.topic, reading.receipt
+        if reading.signs and all(map(math.isnan, reading.values.values())):
+            source.count(DISOWNED, receipt)
+        elif not reading.signs and math.isnan(sum(reading.values.values())):
             source.count(NOT_FINITE, receipt, sum(map(math.isnan, reading.values.values())))
         if reading.stamp > 0 and not source.guard.is_frozen(reading):
             self._admit(source, reading)
@@ -74,7 +91,13 @@ class Intake:
 
     def push_undecodable(self, topic: str, problem: str, receipt: int) -> None:
         """Count and report bytes that did not make a message."""
-        self._drop(self._receive(topic, receipt), f"{topic}: {problem}", receipt)
+        self.watch_receiver_clock(receipt)
+        self.sources[topic].note_receipt(receipt)
+        self._drop(self.sources[topic], f"{topic}: {problem}", receipt)
+
+    def absent(self, now: int, estimate: Estimate | None) -> tuple[int, ...]:
+        """The states that are past their horizon at `now` on the receiver's clock, or were never measured."""
+        return self.horizon.absent(max(self.clock.arriving(now), self.timeline.newest or 0), estimate)
 
     def watch_receiver_clock(self, now: int) -> None:
         """Start again if the receiver's own clock has jumped back, as simulated time does."""
@@ -82,14 +105,9 @@ class Intake:
             self._restart("time jumped back")
             for source in self.sources.values():
                 source.last_fault.clear()
-                if source.last_receipt is not None:
-                    source.last_receipt = now
+                if source.pace.last is not None:
+                    source.pace.last = now
         self._now = now
-
-    def _receive(self, topic: str, receipt: int) -> Source:
-        self.watch_receiver_clock(receipt)
-        self.sources[topic].note_receipt(receipt)
-        return self.sources[topic]
 
     def _drop(self, source: Source, problem: str, receipt: int) -> None:
         source.problem = problem
@@ -107,6 +125,8 @@ class Intake:
     def _set_channels(self) -> None:
         self.layout, channels = self.catalogue.layout, self.catalogue.channels
         self.timeline.set_channels(channels)
+        self.horizon.set_channels(channels, self.layout.states)
+        self.frames.set_channels(channels)
         for sample in self.timeline.samples:
             sample.unanswered.clear()  # Their bindings count the states of the old layout.
         for source in self.sources.values():
@@ -115,6 +135,7 @@ class Intake:
     def _read(self, source: Source, message: Any, receipt: int) -> Reading | None:
         try:
             is_new = source.first_read is None or 0 <= receipt - source.first_read < DISCOVERY
+            is_new = is_new or (source.picks_frames and self.catalogue.is_guessing(source.topic))
             if not source.has_channels or (is_new and self.is_new_shape(source, message)):
                 self._learn(source.topic, message)
             reading = source.read(message, receipt)
@@ -167,7 +188,8 @@ class Intake:
         has_measurements = len(values) > len(commands)
         if not is_stamped and not has_measurements:
             # By the order of arrival, not its exact time, so that a recording gives what the robot got.
-            timeline.add_commands(commands, (timeline.newest or 0) + 1, reading.receipt)
+            if self._check_frames(source, reading, has_measurements) is not Verdict.OUTDATED:
+                timeline.add_commands(commands, (timeline.newest or 0) + 1, reading.receipt)
             return
         if reading.stamp < timeline.floor and not (has_measurements and self._is_locked_out(source, reading)):
             source.count(DROPPED, reading.receipt)
@@ -175,15 +197,39 @@ class Intake:
             return
         if timeline.newest is not None and reading.stamp < timeline.newest:
             source.count(LATE, reading.receipt)
+        verdict = self._check_frames(source, reading, has_measurements)
+        if verdict is Verdict.OUTDATED:
+            return
         if commands:
             timeline.add_commands(commands, reading.stamp)
         if has_measurements:
+            measured = [key for key, value in values.items() if value == value and key not in commands]
             sample, is_repeat = timeline.add_measurements(reading)
+            if verdict is Verdict.CHANGED:
+                sample.starts_anew = True
+                self.horizon.start_anew(sample.stamp)
+                self.restarts += 1
+            self.horizon.note(measured, reading.stamp, timeline.newest or 0)
             if is_repeat:
                 source.count(REPEATED, reading.receipt)
             if source.is_filtered:
                 sample.unanswered.append(reading)
             self.last_measured, self._refused = reading.receipt, (0, 0)
+
+    def _check_frames(self, source: Source, reading: Reading, has_measurements: bool) -> Verdict:
+        verdict, other = self.frames.check(reading)
+        if verdict is Verdict.SAME:
+            return verdict
+        own, other_text = frame_text(reading.frames), frame_text(other)
+        if verdict is Verdict.OUTDATED:
+            source.count(DROPPED, reading.receipt)
+            text = f"{source.topic}: dropping messages in the frame {own}, as the state is in {other_text}"
+        else:
+            source.count(NEW_FRAME, reading.receipt)
+            text = source.frame_change = f"{source.topic} has changed its frame from {other_text} to {own}"
+            text += "; the state starts again and the model is kept" * has_measurements
+        self.notices.say(Level.WARN, text)
+        return verdict
 
     def _is_locked_out(self, source: Source, reading: Reading) -> bool:
         """Start again if only late measurements arrive: the sensor whose clock led has gone."""
@@ -199,6 +245,8 @@ class Intake:
         self.on_restart()
         self.restarts += 1
         self.timeline.clear()
+        self.horizon.clear()
+        self.frames.clear()
         self.clock = Clock()
         self.last_measured, self._refused = None, (0, 0)
         for source in self.sources.values():

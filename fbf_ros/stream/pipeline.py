@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 from ..fbf.errors import DataError, FbfError, SettingError
@@ -14,7 +15,9 @@ from .config import Config
 from .health.diagnostics import FILTER, FilterWatch, Report, silence, topic_report
 from .health.notices import Level, Notice
 from .intake import Intake
-from .publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, Republisher
+from .publishing.outlet import Outlet
+from .publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output
+from .publishing.poses import MessageMaker
 from .timing.stepper import Stepper
 
 _IDLE_TICK_SECONDS = 0.05
@@ -24,11 +27,14 @@ class Pipeline:
     """Runs one filter on the topics of a configuration. All times are integer nanoseconds.
 
     Raises an FbfError for a bad configuration, and for a model file that is damaged or of other channels.
-    With an `executor`, self-tuning runs there and never holds up `push`.
+    With an `executor`, self-tuning runs there and never holds up `push`. `make` gives the blank messages
+    that a pose is published in.
     """
 
-    def __init__(self, config: Config, executor: Executor | None = None) -> None:
-        self._executor = executor
+    def __init__(
+        self, config: Config, executor: Executor | None = None, make: MessageMaker | None = None
+    ) -> None:
+        self._executor, self._make = executor, make
         model, warnings = load_model(config)
         self._model = model
         self.config = config = with_channels_of(model, config, on_topics=True)
@@ -36,14 +42,13 @@ class Pipeline:
         self.intake.on_layout, self.intake.on_restart = self._change_layout, self._restart
         for warning in warnings:
             self.intake.notices.say(Level.WARN, warning)
-        self._republisher = Republisher(self.intake.notices)
         self._watch = FilterWatch()
         self._problems: dict[str, str] = {}
-        self._layout_problem = ""
-        self._frame_id = ""
+        self.layout_problem = ""  # why there is no filter
         self._last_stamp = -1
         self._unpublished: Output | None = None
         self._stepper: Stepper | None = None
+        self._outlet: Outlet | None = None
         if model is not None:
             self.intake.layout.check_model(model, config.model)
             self.intake.is_fixed = True
@@ -69,6 +74,11 @@ class Pipeline:
         return self._stepper.failure if self._stepper else ""
 
     @property
+    def is_warm(self) -> bool:
+        """Whether the last estimate that used a measurement was past the warm-up."""
+        return self._watch.is_warm
+
+    @property
     def is_standing_in(self) -> bool:
         """Whether the estimate comes from the other sensors, for want of a reference."""
         return self._stepper is not None and self._stepper.filter.health.is_standing_in
@@ -89,8 +99,6 @@ class Pipeline:
     def push(self, topic: str, message: Any, receipt: int) -> list[Output]:
         """Take one message. One of a filtered topic is overwritten, and comes back in an Output."""
         self.intake.push(topic, message, receipt)
-        if not self._frame_id and self.intake.sources[topic].measures_state:
-            self._frame_id = getattr(getattr(message, "header", None), "frame_id", "")
         timeline = self.intake.timeline
         return self._advance(timeline.end - timeline.awaits_companions())
 
@@ -111,11 +119,11 @@ class Pipeline:
         stamp = max(stamp, self.intake.timeline.newest or 0)
         inputs = self.intake.timeline.inputs(stamp, now)
         if stamp > self._last_stamp and (estimate := self._stepper.forecast(stamp, inputs)):
-            output = self._output(ESTIMATE_TOPIC, stamp, estimate)
+            output = self._output(stamp, estimate, self.intake.absent(now, estimate))
             if fresh := self._unpublished:  # A measurement has gone in since the last output.
                 estimate.status, estimate.innovation = fresh.estimate.status, fresh.estimate.innovation
                 output.measurement = fresh.measurement
-            outputs += self._publish(output, now, only_overdue=False)
+            outputs += self._publish(output, now, (), only_overdue=False)
         return outputs
 
     def take_notices(self) -> list[Notice]:
@@ -125,8 +133,10 @@ class Pipeline:
     def diagnostics(self, now: int) -> list[Report]:
         """The filter's report, then one for each topic."""
         reports = [self._watch.report(self._stepper, self.intake, self.config, now)]
-        if self._layout_problem and self.intake.last_measured is not None:
-            reports[0].flag(Level.ERROR, self._layout_problem)
+        if self.layout_problem and self.intake.last_measured is not None:
+            reports[0].flag(Level.ERROR, self.layout_problem)
+        if self._outlet and self._outlet.problem:
+            reports[0].flag(Level.ERROR, self._outlet.problem)
         reports += [
             topic_report(source, self.intake, self.config, now, self.is_standing_in)
             for source in self.intake.sources.values()
@@ -155,18 +165,20 @@ class Pipeline:
             self._stepper.settle()
             self._stepper.filter.learning = config.learning
         self.intake.timeline.input_timeout = round(config.input_timeout * SECOND)
+        self.intake.horizon.configure(config)
         self.config = config
 
     def reset_state(self) -> None:
         """Forget the state and keep the model."""
         if self._stepper:
-            self._stepper.detach_state()
+            self._detach_state()
             self._stepper.filter.reset_state()
 
     def forget(self) -> None:
         """Forget the state and the model."""
         if self._stepper:
-            self._stepper.detach_state()
+            self._detach_state()
+            self.intake.horizon.forget()
             self._stepper.filter.forget()
             self._stepper.filter.learning = self.config.learning
 
@@ -176,68 +188,86 @@ class Pipeline:
             raise DataError("the state cannot be set before its channels are known")
         full_mean, full_covariance = self.intake.layout.spread(names, mean, covariance)
         self._stepper.filter.reset_state(full_mean, full_covariance)
+        self._detach_state()
+        self.intake.horizon.grant(map(self.names.index, names or self.names))
+
+    def _detach_state(self) -> None:
+        assert self._stepper and self._outlet
         self._stepper.detach_state()
+        self._outlet.detach_state()
+        self.intake.horizon.clear()
 
     def _advance(self, end: int) -> list[Output]:
-        timeline, stepper = self.intake.timeline, self._stepper
-        if stepper is None:
-            timeline.trim(timeline.first_open())
+        intake, stepper, outlet = self.intake, self._stepper, self._outlet
+        if stepper is None or outlet is None:
+            intake.timeline.trim(intake.timeline.first_open())
             return []
         outputs = []
         on_measurement = not self.config.output_rate
         for sample, row, estimate in stepper.advance(end):
-            output, answers = self._output(ESTIMATE_TOPIC, sample.stamp, estimate), []
+            absent = intake.horizon.absent(sample.stamp, estimate)
+            output = self._output(sample.stamp, estimate, absent)
             output.measurement = row.measurement
-            self._watch.note(estimate, sample.receipt)
+            self._watch.note(output, sample.receipt, intake.notices)
             self._unpublished = None if on_measurement else output
-            for reading in sample.unanswered:
-                self._republisher.remember(reading, timeline.newest or 0)
-                if on_measurement:
-                    answers += self._republisher.answer(reading, output)
-            sample.unanswered = []
+            answers = outlet.answers(sample, output, on_measurement)
             if on_measurement and sample.stamp > self._last_stamp:
-                outputs += self._publish(output, sample.receipt, only_overdue=True)
-            outputs += answers
+                outputs += self._publish(output, sample.receipt, answers, only_overdue=True)
+            else:
+                outputs += answers
         if stepper.failure:
-            self.intake.notices.say(Level.ERROR, f"the update fails: {stepper.failure}")
+            intake.notices.say(Level.ERROR, f"the update fails: {stepper.failure}")
         return outputs
 
-    def _publish(self, output: Output, now: int, only_overdue: bool) -> list[Output]:
-        """An estimate, with the forecast and the filtered messages that go with it."""
-        self._last_stamp, self._unpublished = output.stamp, None
-        outputs = [output, *self._republisher.stand_in(output, only_overdue)]
-        if self.config.forecast and self._stepper:
+    def _publish(
+        self, output: Output, now: int, answers: Sequence[Output], only_overdue: bool
+    ) -> list[Output]:
+        """An estimate, with the forecast and the other messages that go with it."""
+        assert self._stepper and self._outlet
+        self._unpublished = None
+        if output.is_void:  # What the sensor sent still goes through, and shows that it is no measurement.
+            return list(answers)
+        self._last_stamp = output.stamp
+        outputs = [output, *self._outlet.companions(output, answers, only_overdue)]
+        if self.config.forecast:
             ahead = output.stamp + round(self.config.forecast * SECOND)
             if estimate := self._stepper.forecast(ahead, self.intake.timeline.inputs(output.stamp, now)):
-                outputs.append(self._output(FORECAST_TOPIC, ahead, estimate))
+                forecast = replace(
+                    output, topic=FORECAST_TOPIC, stamp=ahead, estimate=estimate, measurement=None
+                )
+                outputs.append(forecast)
         return outputs
 
-    def _output(self, topic: str, stamp: int, estimate: Estimate) -> Output:
-        return Output(topic, stamp, estimate, self.names, self._frame_id)
+    def _output(self, stamp: int, estimate: Estimate, absent: tuple[int, ...]) -> Output:
+        names = self.names
+        return Output(
+            ESTIMATE_TOPIC, stamp, estimate, names, self.intake.frames.of(names, stamp), absent=absent
+        )
 
     def _adopt(self, estimator: Filter) -> None:
+        self._outlet = Outlet(self.intake, self.config, estimator, self._make)
         estimator.learning = self.config.learning
         if self._executor is not None:
             estimator.tune_in_background(self._executor)
         self._stepper = Stepper(estimator, self.intake.timeline)
 
     def _change_layout(self) -> None:
-        """Build a filter for the channels now known. It replays the history, so early on nothing is lost."""
+        """Build a filter for the channels now known. It replays the timeline, so early on nothing is lost."""
         if self._stepper and self.intake.timeline.start:
             self.intake.notices.say(
                 Level.WARN, "new channels turned up, so learning starts again; list each one to prevent this"
             )
-        self._stepper, self._layout_problem = None, ""
-        self._republisher.clear()
+        self._stepper, self._outlet, self.layout_problem = None, None, ""
+        self._watch = FilterWatch()
         try:
             if not self.names:
                 raise DataError("no message has shown the state channels yet")
             self._adopt(self.intake.layout.new_filter(self.config))
         except FbfError as error:  # It may fit once the other topics have been heard.
-            self._layout_problem = str(error)
+            self.layout_problem = str(error)
 
     def _restart(self) -> None:
         self._last_stamp = -1
-        self._republisher.clear()
-        if self._stepper:
+        if self._stepper and self._outlet:
             self._stepper.restart()
+            self._outlet.restart()

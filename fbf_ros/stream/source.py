@@ -1,24 +1,25 @@
 """One subscribed topic: how its messages are read, and what has been seen of it."""
 
+import copy
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from ..fbf.errors import SettingError
 from .channels import fields
 from .channels.binding import Binding
 from .channels.catalogue import Channel
 from .channels.fields import SECOND
+from .channels.selectors import Selector
 from .config import Config
+from .timing.pace import Pace
 from .timing.stamps import Reading, StampGuard
 
 # What `counts` counts, under the names that the diagnostics show.
 LATE, DROPPED, REPEATED, NOT_FINITE = "late, replayed", "dropped", "repeated stamps", "values not finite"
+DISOWNED, NEW_FRAME = "without a measurement", "changes of frame"
 
-_MAX_SHAPES = 64
-_PERIODS_TO_SILENCE = 5
-_SHORTEST_TIMEOUT = SECOND // 4
-_PERIOD_MEMORY = 20
-_LONGEST_PERIOD = 60 * SECOND  # Simulated time leaps from zero when its first message arrives.
+_MAX_SHAPES = 256
 
 
 class Source:
@@ -26,10 +27,12 @@ class Source:
 
     Attributes:
         is_spare: Whether it holds only the reference of a loaded model that has observations to go by.
-        period: Usual time between messages; 0 until there have been two.
+        pace: Of the messages' receipts.
+        picks_frames: Whether it is a topic such as /tf, whose transforms are chosen by child frame.
         counts: How often each kind of fault has occurred; `last_fault` says when it last did.
         first_read: Receipt of the first message that could be read.
         problem: Why the last message could not be read, if so.
+        frame_change: Names the last change of frame, if there has been one.
     """
 
     def __init__(self, topic: str, config: Config, has_model: bool = False) -> None:
@@ -42,11 +45,11 @@ class Source:
         self.guard = StampGuard(round(config.history * SECOND))
         self.received = 0
         self.first_read: int | None = None
-        self.last_receipt: int | None = None
-        self.period = 0.0
+        self.pace = Pace()
+        self.picks_frames = _picks_frames([s for s in config.selectors if s.topic == topic])
         self.counts: Counter[str] = Counter()
         self.last_fault: dict[str, int] = {}
-        self.problem = ""
+        self.problem = self.frame_change = ""
         self.element_names: dict[str, None] = {}
         self._uses_variance = topic in config.message_variance
         self._seen: set[str] = set()
@@ -82,34 +85,46 @@ class Source:
                 self.element_names.update(dict.fromkeys(names))
         return binding
 
+    def parts(self, message: Any) -> list[Any]:
+        """The message, or if it holds transforms with stamps of their own, one such message for each."""
+        if not self.picks_frames or len(transforms := fields.transforms(message)) < 2:
+            return [message]
+        parts = [copy.copy(message) for _ in transforms]
+        for part, transform in zip(parts, transforms, strict=True):
+            part.transforms = [transform]
+        return parts
+
     def read(self, message: Any, receipt: int) -> Reading:
         binding = self.binding(message)
+        stamped = fields.stamped_part(message) if self.picks_frames else message
+        signs = binding.signs_given(message)
         return Reading(
-            0 if self.uses_receipt_time else fields.stamp_of(message),
+            0 if self.uses_receipt_time else fields.stamp_of(stamped),
             receipt,
-            binding.read(message),
+            binding.read(message, signs),
             binding.read_variances(message) if self._uses_variance else {},
             self.topic,
             message,
             binding,
+            fields.frames_of(stamped),
+            signs,
         )
 
     def note_receipt(self, receipt: int) -> None:
         self.received += 1
-        if self.last_receipt is not None and receipt >= self.last_receipt:
-            interval = min(receipt - self.last_receipt, _LONGEST_PERIOD)
-            if self.received > 2:  # One long silence says little about the rate.
-                interval = min(interval, self.timeout(0.0))
-            self.period += (interval - self.period) / min(self.received - 1, _PERIOD_MEMORY)
-        self.last_receipt = receipt
+        self.pace.note(receipt)
 
     def count(self, fault: str, receipt: int, times: int = 1) -> None:
         self.counts[fault] += times
         self.last_fault[fault] = receipt
 
-    def timeout(self, configured: float) -> int:
-        """How long the topic may be quiet before it counts as silent. `configured` is in seconds."""
-        return round(configured * SECOND or max(_PERIODS_TO_SILENCE * self.period, _SHORTEST_TIMEOUT))
+
+def _picks_frames(selectors: Sequence[Selector]) -> bool:
+    keys = [s.path[1] for s in selectors if s.path[:1] == ("transforms",) and len(s.path) > 1]
+    by_frame = [not key[1:-1].isdigit() for key in keys]
+    if any(by_frame) and not all(by_frame):
+        raise SettingError(f"{selectors[0].topic}: pick transforms by child frame or by index, not both ways")
+    return any(by_frame)
 
 
 def _outer_array(channel: Channel) -> fields.Route:

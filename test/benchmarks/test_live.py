@@ -8,11 +8,11 @@ from benchmarks import live
 
 def test_every_message_is_matched_with_its_answer(monkeypatch):
     monkeypatch.setattr(live, "SETTLING", 1.5)
-    result = live.compare(live.CASES["numpy"]._replace(rate=100.0), seconds=0.4)
+    result = live.compare(live.CASES["numpy"]._replace(rate=100.0), seconds=0.4, path="public")
     assert len(result.node) == len(result.relay) == 40
     for latencies in (result.node, result.relay):  # late discovery may lose the first few
         assert (latencies[-5:] > 0).all()
-    assert int(result.health["steps"]) >= 5
+    assert int(result.health["steps"]) >= 5 and result.health["rclpy"] == "public interface"
 
 
 @pytest.mark.parametrize(

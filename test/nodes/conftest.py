@@ -31,7 +31,7 @@ if HAS_ROS:
 
 
 class Robot:
-    """Starts nodes in a namespace of its own, with /clock and /diagnostics moved there, and talks to them."""
+    """Starts nodes in a namespace of its own, with the global topics moved there, and talks to them."""
 
     def __init__(self, folder, stack):
         self.namespace = f"/test_{uuid.uuid4().hex[:8]}"
@@ -55,7 +55,7 @@ class Robot:
             config = self._folder / f"parameters_{len(self._logs)}.yaml"
             config.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             parameters = {}
-        remappings = {topic: self.namespace + topic for topic in ("/clock", "/diagnostics")}
+        remappings = {topic: self.namespace + topic for topic in ("/clock", "/diagnostics", "/tf")}
         command = node_command(executable, self.namespace + within, parameters, config, remappings)
         return self.run(command, {} if numba else {"FBF_NO_NUMBA": "1"})
 
@@ -165,6 +165,13 @@ def robot(ros, tmp_path):
         yield robot
     print(robot.log(), file=sys.stderr)
     assert "Traceback" not in robot.log()
+
+
+@pytest.fixture(params=["shortcuts", "public interface"])
+def rclpy_path(request, monkeypatch):
+    """Runs a test's nodes on each path through rclpy. FBF_PUBLIC_RCLPY=1 puts other tests on the second."""
+    monkeypatch.setenv("FBF_PUBLIC_RCLPY", str(int(request.param != "shortcuts")))
+    return request.param
 
 
 @pytest.fixture

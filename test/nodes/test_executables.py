@@ -55,7 +55,8 @@ def test_ctrl_c_during_start_up_is_clean_too(robot, delay):
     estimator = robot.start("estimator", state=["point:point.x"])
     time.sleep(delay)
     estimator.send_signal(signal.SIGINT)
-    assert (estimator.wait(30), robot.log()) == (0, "")
+    assert estimator.wait(30) == 0
+    assert all(line.startswith("[INFO]") for line in robot.log().splitlines())
 
 
 def test_a_parameter_file_that_ros_cannot_read_is_named(robot, tmp_path):

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import signal
+import subprocess
 import sys
 
 import numpy as np
@@ -12,14 +13,20 @@ import pytest
 pytest.importorskip("launch_ros", reason="launch_ros is not installed")
 pytest.importorskip("fbf_ros.msg", reason="needs the built ROS package; use ./run test")
 
+from ament_index_python import get_packages_with_prefixes
 from fbf_ros.msg import StateEstimate
 from geometry_msgs.msg import PointStamped
+from rcl_interfaces.srv import GetParameters
 from visualization_msgs.msg import MarkerArray
 
-from fbf_ros.nodes.demo.processes import shipped_config
 from fbf_ros.nodes.demo.scenarios import SYSTEMS, Scenario, samples
 from fbf_ros.nodes.demo.simulator import values_of
+from fbf_ros.nodes.shipped import shipped_config
 from fbf_ros.nodes.transport.messages import from_stamp, interface_class
+from fbf_ros.stream.config import config_from_parameters
+from fbf_ros.stream.config_file import read_parameters
+
+NUMPY = {"FBF_NO_NUMBA": "1"}  # quicker to start
 
 
 def launch(robot, name, environment=(), **arguments):
@@ -69,9 +76,84 @@ def test_the_estimator_runs_on_a_users_file(robot, sensor, session_members, tmp_
     press_ctrl_c(robot, process, session_members)
 
 
-def test_a_missing_file_is_named(robot):
-    launch(robot, "estimator", config="nowhere.yaml").wait(60)
-    assert "not a file: nowhere.yaml" in robot.log() and "no parameters reached" in robot.log()
+def test_a_missing_file_is_named_with_the_shipped_ones(robot):
+    assert launch(robot, "estimator", config="nowhere.yaml").wait(60) == 1
+    assert "not a file: nowhere.yaml" in robot.log() and "imu.yaml" in robot.log()
+
+
+@pytest.mark.parametrize(("argument", "expected"), [({}, True), ({"use_sim_time": "false"}, False)])
+def test_the_clock_is_the_configurations_unless_an_argument_says(robot, tmp_path, argument, expected):
+    (tmp_path / "mine.yaml").write_text('/**:\n  ros__parameters: {state: ["a:data"], use_sim_time: true}\n')
+    launch(robot, "estimator", NUMPY, config="mine.yaml", **argument)
+    (value,) = robot.call(GetParameters, "fbf/get_parameters", names=["use_sim_time"]).values
+    assert value.bool_value == expected
+
+
+INCLUDER = """
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, GroupAction, IncludeLaunchDescription, LogInfo
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import PushRosNamespace
+from launch_ros.substitutions import FindPackageShare
+
+def include(**arguments):
+    file = [FindPackageShare("fbf_ros"), "/launch/estimator.launch.py"]
+    return IncludeLaunchDescription(file, launch_arguments=(arguments | {"config": "imu.yaml"}).items())
+
+def generate_launch_description():
+    return LaunchDescription([
+        PushRosNamespace(LaunchConfiguration("namespace")),
+        include(name="same"),
+        DeclareLaunchArgument("use_sim_time", default_value="unharmed"),
+        LogInfo(msg=LaunchConfiguration("use_sim_time")),
+        include(name="below", namespace="arm", use_sim_time="false"),
+    ])
+"""
+
+
+def test_included_under_a_namespace_with_names_and_a_shipped_configuration(robot, session_members, tmp_path):
+    (tmp_path / "robot.launch.py").write_text(INCLUDER)
+    command = [shutil.which("ros2"), "launch", "robot.launch.py", f"namespace:={robot.namespace[1:]}"]
+    process = robot.run(command, NUMPY)
+    expected = {("same", robot.namespace), ("below", f"{robot.namespace}/arm")}
+    robot.wait(lambda: expected <= set(robot.node.get_node_names_and_namespaces()))
+    robot.wait(lambda: f"subscribed to {robot.namespace}/imu (sensor_msgs/msg/Imu)" in robot.log())
+    assert "unharmed" in robot.log()
+    press_ctrl_c(robot, process, session_members)
+
+
+@pytest.mark.parametrize(("switch", "package"), [("rviz", "rviz2"), ("plot", "rqt_plot")])
+def test_a_missing_viewer_is_named_before_anything_starts(robot, session_members, switch, package):
+    if package in get_packages_with_prefixes():
+        pytest.skip(f"{package} is installed")
+    process = launch(robot, "ikeda", **{switch: "true"})
+    assert process.wait(60) == 1 and session_members(process.pid) == []
+    assert f"needs the package {package}" in robot.log() and "process started" not in robot.log()
+
+
+def test_a_file_from_param_dump_starts_the_node_as_it_was(robot, sensor, tmp_path):
+    def dump():
+        robot.publisher(PointStamped, "point")
+        command = [
+            shutil.which("ros2"),
+            "param",
+            "dump",
+            "--no-daemon",
+            "--timeout",
+            "60",
+            f"{robot.namespace}/fbf",
+        ]
+        return subprocess.run(command, capture_output=True, text=True, check=True).stdout
+
+    qos = {f"{robot.namespace}/point": {"subscription": {"depth": 7}}}
+    first = robot.estimator(filtered=["point"], filter={"noise_std": 1e-5}, qos_overrides=qos)
+    (tmp_path / "dump.yaml").write_text(dumped := dump())
+    assert "null" in dumped and "depth: 7" in dumped
+    first.terminate(), first.wait(30)
+    robot.wait(lambda: not robot.node.count_subscribers("point"))
+    launch(robot, "estimator", NUMPY, config="dump.yaml")
+    assert dump() == dumped
+    assert config_from_parameters(read_parameters(tmp_path / "dump.yaml")).filter.noise_std == (1e-5,)
 
 
 def test_the_viewers_are_started_on_the_right_file_and_curves(robot, session_members, tmp_path):

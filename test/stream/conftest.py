@@ -28,7 +28,9 @@ class Rig:
     def __init__(self, message, **parameters):
         self._message = message
         settings = {f"filter.{name}": value for name, value in parameters.pop("filter", {}).items()}
-        self.pipeline = Pipeline(config_from_parameters(parameters | settings))
+        self.pipeline = Pipeline(
+            config_from_parameters(parameters | settings), make=lambda kind: message(kind.replace("/msg", ""))
+        )
         self.outputs = []
 
     def send(self, topic, kind, time, fields, receipt=None):
@@ -38,6 +40,13 @@ class Rig:
 
     def point(self, topic, time, x, receipt=None, y=0.0):
         return self.send(topic, "geometry_msgs/PointStamped", time, {"point.x": x, "point.y": y}, receipt)
+
+    def joints(self, time, frame="", **positions):
+        fields = {"name": list(positions), "position": list(positions.values()), "header.frame_id": frame}
+        return self.send("j", "sensor_msgs/JointState", time, fields)
+
+    def messages(self, topic):
+        return [output.message for output in self.on(topic)]
 
     def wave(self, topic, times, noise=0.01, seed=0):
         random = np.random.default_rng(seed)

@@ -10,13 +10,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ament_index_python import get_package_prefix, get_package_share_directory
+from ament_index_python import get_package_prefix
 
 GRACE = 10.0  # s that a process gets to end by itself
-
-
-def shipped_config(name: str) -> Path:
-    return Path(get_package_share_directory("fbf_ros"), "config", name)
 
 
 def node_command(

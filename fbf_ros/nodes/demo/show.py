@@ -15,9 +15,10 @@ from rclpy.signals import SignalHandlerOptions
 
 from fbf_ros.fbf.arrays import Floats
 
+from ..shipped import shipped_config
 from ..transport.spinning import spin_until
 from .picture import save_picture
-from .processes import node_command, running, shipped_config
+from .processes import node_command, running
 from .programme import Demo
 from .recorder import Recorder
 from .scenarios import MEAN, PRIOR, TRUTH
@@ -67,6 +68,7 @@ def record(demo: Demo, interrupted: Callable[[], bool]) -> tuple[dict[str, Float
     estimator = node_command(
         "estimator", namespace, config=shipped_config(f"{system}.yaml"), remappings={"/diagnostics": "health"}
     )
+    estimator += ["--log-level", "error"]  # a sensor that falls silent is a part of the story
     simulator = [*node_command("simulator", namespace, scenario), "--log-level", "warn"]
     with contextlib.ExitStack() as stack:
         processes = {"estimator": stack.enter_context(running(estimator))}

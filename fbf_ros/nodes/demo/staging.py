@@ -2,10 +2,9 @@
 
 from pathlib import PurePosixPath
 
-from ament_index_python import get_package_prefix
+from ament_index_python import PackageNotFoundError, get_package_prefix
 from launch.action import Action
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler, Shutdown
-from launch.conditions import IfCondition
+from launch.actions import DeclareLaunchArgument, RegisterEventHandler, Shutdown
 from launch.event_handlers import OnProcessIO
 from launch.events.process import ProcessIO
 from launch.launch_context import LaunchContext
@@ -14,11 +13,18 @@ from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
+from fbf_ros.fbf.errors import SettingError
 from fbf_ros.fbf.schema import specs
 
-from ..launching import common_arguments, node, switch
+from ..launching import SWITCH, described, is_on, namespace, node
+from ..shipped import shipped_config
 from . import scenarios
-from .processes import shipped_config
+
+# Each switch, with its meaning and the packages that it needs.
+VIEWERS = {
+    "rviz": ("Open RViz2 on the markers.", ("rviz2", "tf2_ros")),
+    "plot": ("Open rqt_plot on the truth and the estimate.", ("rqt_plot",)),
+}
 
 
 def demo(system: str, plotted: list[str], *settings: str) -> LaunchDescription:
@@ -30,7 +36,7 @@ def demo(system: str, plotted: list[str], *settings: str) -> LaunchDescription:
         settings: The simulator's settings that become launch arguments, beside `rate` and `seed`.
     """
     defaults = scenarios.Scenario(system=system, snr_db=scenarios.PAPER_SNR_DB.get(system))
-    arguments = common_arguments()
+    arguments: list[Action] = []
     simulated: dict[str, object] = {"system": system, "wait_for": ["fbf"]}
     for name in (*settings, "rate", "seed"):
         spec = specs(scenarios.Scenario)[name]
@@ -43,39 +49,58 @@ def demo(system: str, plotted: list[str], *settings: str) -> LaunchDescription:
             )
         )
         simulated[name] = ParameterValue(LaunchConfiguration(name), value_type=spec.kind)
-
-    simulator = node("simulator", simulated, on_exit=Shutdown())
-    with_rviz = IfCondition(LaunchConfiguration("rviz"))
-    return LaunchDescription(
-        [
-            *arguments,
-            switch("rviz", "Open RViz2 on the markers."),
-            switch("plot", "Open rqt_plot on the truth and the estimate."),
-            OpaqueFunction(function=_plot_once_started, args=[simulator, plotted],
-                           condition=IfCondition(LaunchConfiguration("plot"))),
-            simulator,
-            node("estimator", str(shipped_config(f"{system}.yaml")), on_exit=Shutdown()),
-            node("visualiser", {"system": system}),
-            node("rviz2", package="rviz2", arguments=["-d", str(shipped_config(f"{system}.rviz"))],
-                 condition=with_rviz),
-            # RViz warns unless some transform names its fixed frame.
-            node("static_transform_publisher", package="tf2_ros", condition=with_rviz,
-                 arguments=["--frame-id", scenarios.FRAME, "--child-frame-id", f"{system}_origin"]),
-        ]
-    )  # fmt: skip
+    for name, (meaning, _) in VIEWERS.items():
+        arguments.append(
+            DeclareLaunchArgument(name, default_value="false", description=meaning, choices=SWITCH)
+        )
+    return described(arguments, _start, system, simulated, plotted)
 
 
-def _plot_once_started(context: LaunchContext, simulator: Node, plotted: list[str]) -> list[Action]:
-    """rqt_plot drops a curve whose topic is not there when it opens, and takes only absolute names."""
-    get_package_prefix("rqt_plot")  # if it is missing, say so now
-    namespace = PurePosixPath("/", context.launch_configurations["namespace"])
-    plot = Node(
-        package="rqt_plot", executable="rqt_plot", arguments=[str(namespace / name) for name in plotted]
+def _start(context: LaunchContext, system: str, simulated: object, plotted: list[str]) -> list[Action]:
+    _check_viewers(context)
+    simulator = node(context, "simulator", simulated, on_exit=_end_the_demo)
+    actions: list[Action] = (
+        [_plot_once_started(context, simulator, plotted)] if is_on(context, "plot") else []
     )
+    actions += [
+        simulator,
+        node(context, "estimator", str(shipped_config(f"{system}.yaml")), on_exit=_end_the_demo),
+        node(context, "visualiser", {"system": system}),
+    ]
+    if is_on(context, "rviz"):
+        view = ["-d", str(shipped_config(f"{system}.rviz"))]
+        # RViz warns unless some transform names its fixed frame.
+        frames = ["--frame-id", scenarios.FRAME, "--child-frame-id", f"{system}_origin"]
+        actions += [
+            node(context, "rviz2", package="rviz2", arguments=view),
+            node(context, "static_transform_publisher", package="tf2_ros", arguments=frames),
+        ]
+    return actions
+
+
+def _check_viewers(context: LaunchContext) -> None:
+    """Before anything starts: a failure while processes are starting leaves them running."""
+    for name, (_, packages) in VIEWERS.items():
+        for package in packages if is_on(context, name) else ():
+            try:
+                get_package_prefix(package)
+            except PackageNotFoundError as error:
+                raise SettingError(f"{name}:=true needs the package {package}; install it") from error
+
+
+def _end_the_demo(_: object, context: LaunchContext) -> Action | None:
+    """A second shutdown would signal the nodes again while they are ending."""
+    return None if context.is_shutdown else Shutdown()
+
+
+def _plot_once_started(context: LaunchContext, simulator: Node, plotted: list[str]) -> Action:
+    """rqt_plot drops a curve whose topic is not there when it opens, and takes only absolute names."""
+    curves = [str(PurePosixPath(namespace(context), name)) for name in plotted]
+    plot = Node(package="rqt_plot", executable="rqt_plot", arguments=curves)
 
     def on_output(event: ProcessIO) -> Action | None:
         return plot if scenarios.STARTED.encode() in event.text else None
 
-    return [
-        RegisterEventHandler(OnProcessIO(target_action=simulator, on_stdout=on_output, on_stderr=on_output))
-    ]
+    return RegisterEventHandler(
+        OnProcessIO(target_action=simulator, on_stdout=on_output, on_stderr=on_output)
+    )

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from fbf_ros.stream.publishing.outputs import ESTIMATE_TOPIC, ESTIMATE_TYPE, FORECAST_TOPIC, filtered_topic
+from fbf_ros.stream.publishing.poses import ODOMETRY_TOPIC, POSE_TOPIC, POSE_TYPES, TF_TOPIC
 
 
 class Endpoint(NamedTuple):
@@ -22,6 +23,9 @@ FORECAST = Endpoint(
 FILTERED = Endpoint(
     filtered_topic("TOPIC"), "that of TOPIC", "Each topic listed in `filtered`, with the estimate filled in."
 )
+POSE = Endpoint(POSE_TOPIC, POSE_TYPES[POSE_TOPIC], "The channels named in `pose`, with each estimate.")
+ODOMETRY = Endpoint(ODOMETRY_TOPIC, POSE_TYPES[ODOMETRY_TOPIC], "The same, with its twist in `child_frame`.")
+TF = Endpoint(TF_TOPIC, POSE_TYPES[TF_TOPIC], "The same as a transform, if `publish_tf` is set.")
 DIAGNOSTICS = Endpoint(
     "/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", "The filter's health and each input's, at 1 Hz."
 )
@@ -38,6 +42,6 @@ SAVE_MODEL = Endpoint(
     "~/save_model", TRIGGER, "Write the file named by `model`, and answer once it is on disk."
 )
 
-PUBLISHED = (ESTIMATE, FORECAST, FILTERED, DIAGNOSTICS)
+PUBLISHED = (ESTIMATE, FORECAST, FILTERED, POSE, ODOMETRY, TF, DIAGNOSTICS)
 SUBSCRIBED = (SET_STATE,)
 SERVICES = (RESET_STATE, FORGET_MODEL, SET_LEARNING, SAVE_MODEL)

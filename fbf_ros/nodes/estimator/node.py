@@ -106,8 +106,8 @@ class Estimator(LifecycleNode):
         for endpoint, action in actions.items():
             self.create_service(interface_class(endpoint.type), endpoint.name, partial(_answer, action))
         self.create_subscription(StateEstimate, interface.SET_STATE.name, self._set_state, 10)
-        for service in self.services:
-            if service.srv_type is ChangeState:
+        for service in self.services:  # rclpy has no hook for this; where it differs, it is left as it is
+            if getattr(service, "srv_type", None) is ChangeState and hasattr(service, "callback"):
                 service.callback = partial(_refuse_if_impossible, service.callback)
 
     def _set_learning(self, request: SetBool.Request) -> None:

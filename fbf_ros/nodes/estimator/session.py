@@ -1,5 +1,6 @@
 """All that the estimator node holds from being configured to being cleaned up."""
 
+import time
 from collections.abc import Callable
 
 from rclpy.node import Node
@@ -9,9 +10,12 @@ from fbf_ros.fbf.errors import FbfError
 from fbf_ros.fbf.settings import Settings
 from fbf_ros.stream.config import Config
 from fbf_ros.stream.health.diagnostics import FILTER, Report
+from fbf_ros.stream.health.narrator import Narrator
 from fbf_ros.stream.health.notices import Level
 from fbf_ros.stream.pipeline import Pipeline
 
+from ..transport import shortcuts
+from ..transport.messages import blank_message
 from ..transport.spinning import steady_timer
 from .saving import Saver
 from .topics import Topics
@@ -26,18 +30,27 @@ class Session:
     def __init__(self, node: Node, config: Config) -> None:
         self._node = node
         self._worker = WorkerProcess()
-        self.pipeline = Pipeline(config, self._worker)
+        self.pipeline = Pipeline(config, self._worker, blank_message)
+        self._narrator = Narrator(self.pipeline)
         self._topics = Topics(node, self.pipeline.config, self.pipeline)
         self._saver = Saver(self.pipeline, config.model)
         self._timers: dict[Callable[[], None], Timer] = {}
         self.active = False
-        self.pipeline.prepare()
+        self._prepare()
         if config.learning and isinstance(config.filter, Settings) and config.filter.self_tuning:
             self._worker.submit(warm_up)
+
+    def _prepare(self) -> None:
+        logger, began = self._node.get_logger(), time.monotonic()
+        logger.info("preparing the filter; the first start with Numba is compiling for up to a minute")
+        self.pipeline.prepare()
+        logger.info(f"the filter is ready after {time.monotonic() - began:.1f} s")
 
     def start(self) -> None:
         self.active = True
         self._topics.look()
+        if awaited := self._topics.awaited:
+            self._node.get_logger().info(f"waiting for a publisher of {', '.join(awaited)}")
         self._timers[self._search] = steady_timer(self._node, SEARCH_PERIOD, self._search)
         self._timers[self._tick] = self._node.create_timer(self.pipeline.tick_period, self._tick)
         if self.pipeline.config.autosave_period:
@@ -77,22 +90,23 @@ class Session:
         """The state of health. This also checks the graph again, and logs what the pipeline has to say."""
         self._topics.look()
         self.pipeline.report_problem(FILTER, self._saver.problem)
+        reports = self.pipeline.diagnostics(now_ns)
+        reports[0].values["rclpy"] = shortcuts.description()
+        if now_ns == 0:
+            reports[0].flag(Level.WARN, "use_sim_time is set, but nothing has come on /clock")
         logger = self._node.get_logger()
-        for level, text in self.pipeline.take_notices():
+        for level, text in self._narrator.news(reports):
             if level == Level.ERROR:  # rclpy ties each line of code to one severity
                 logger.error(text)
             elif level == Level.WARN:
                 logger.warning(text)
             else:
                 logger.info(text)
-        reports = self.pipeline.diagnostics(now_ns)
-        if now_ns == 0:
-            reports[0].flag(Level.WARN, "use_sim_time is set, but nothing has come on /clock")
         return reports
 
     def _search(self) -> None:
         self._topics.look()
-        if self._topics.complete or self.pipeline.is_standing_in:  # `reports` goes on looking, slowly
+        if not self._topics.awaited or self.pipeline.is_standing_in:  # `reports` goes on looking, slowly
             self._node.destroy_timer(self._timers.pop(self._search))
 
     def _tick(self) -> None:

@@ -21,6 +21,7 @@ from fbf_ros.msg import StateEstimate
 from fbf_ros.stream.config import Config
 from fbf_ros.stream.pipeline import Pipeline
 from fbf_ros.stream.publishing.outputs import Output, filtered_topic
+from fbf_ros.stream.publishing.poses import TF_TOPIC, pose_topics
 
 from ..transport.decoding import Decoder
 from ..transport.messages import interface_class, serialised_estimate
@@ -37,18 +38,25 @@ class Topics:
 
     def __init__(self, node: Node, config: Config, pipeline: Pipeline) -> None:
         self._node, self._config, self._pipeline = node, config, pipeline
-        self._clock = node.get_clock().handle  # several times quicker to read than its wrapper
+        self._clock = node.get_clock()
         self._publishers: dict[str, Publisher] = {}
         self._subscriptions: dict[str, Subscription] = {}
         self._types: dict[str, str] = {}
 
         inputs = {self._resolved(topic) for topic in config.topics}
-        for topic in (ESTIMATE.name, FORECAST.name, *map(filtered_topic, config.filtered)):
-            if self._resolved(topic) in inputs:
+        for topic in (
+            ESTIMATE.name,
+            FORECAST.name,
+            *map(filtered_topic, config.filtered),
+            *pose_topics(config),
+        ):
+            if topic != TF_TOPIC and self._resolved(topic) in inputs:
                 raise SettingError(f"{self._resolved(topic)} is both an input and an output of this node")
         try:
             for topic in (ESTIMATE.name, FORECAST.name):
                 self._advertise(topic, StateEstimate)
+            for topic, type_name in pose_topics(config).items():
+                self._advertise(topic, interface_class(type_name))
             for topic, type_name in config.topic_types.items():
                 self._adopt_type(topic, type_name)
         except FbfError:
@@ -56,9 +64,9 @@ class Topics:
             raise
 
     @property
-    def complete(self) -> bool:
-        """Whether every input has its subscription."""
-        return len(self._subscriptions) == len(self._config.topics)
+    def awaited(self) -> list[str]:
+        """The full names of the inputs that have no subscription yet."""
+        return [self._resolved(topic) for topic in self._config.topics if topic not in self._subscriptions]
 
     def look(self) -> None:
         """Subscribe to each input whose type is known by now, and report publishers that cannot be heard."""
@@ -84,7 +92,7 @@ class Topics:
             self._node.destroy_publisher(self._publishers.popitem()[1])
 
     def _on_message(self, topic: str, decoder: Decoder, data: bytes) -> None:
-        receipt = self._clock.get_now().nanoseconds
+        receipt = self._clock.now().nanoseconds
         try:
             message = decoder.decode(data)
         except DataError as error:
@@ -100,6 +108,7 @@ class Topics:
             self._adopt_type(topic, sources[0].topic_type)
         if topic not in self._subscriptions:
             self._subscribe(topic, interface_class(self._types[topic]))
+            self._node.get_logger().info(f"subscribed to {self._resolved(topic)} ({self._types[topic]})")
         for source in sources:
             sender = f"{self._resolved(topic)} is published"
             if source.topic_type != self._types[topic]:

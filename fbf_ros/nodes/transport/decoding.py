@@ -1,7 +1,7 @@
 """Turn serialised messages (CDR) into their usual objects, in a fraction of the time that rclpy needs.
 
 A sensor's messages differ only in their numbers. So rclpy decodes the first of each shape, and later ones are
-made after its pattern.
+made after its pattern. That fills the messages' private slots, so each pattern is first tried against rclpy.
 """
 
 import array
@@ -17,6 +17,8 @@ import numpy as np
 from rclpy.serialization import deserialize_message
 
 from fbf_ros.fbf.errors import DataError
+
+from . import shortcuts
 
 ENCAPSULATION = bytes([0, sys.byteorder == "little", 0, 0])  # plain CDR, in this machine's byte order
 MAX_SHAPES = 8  # messages of any further shape are all left to rclpy
@@ -47,11 +49,21 @@ class Decoder:
             message = deserialize_message(data, self._kind)
         except Exception as error:  # also a TypeError or a UnicodeError, for text that is not valid
             raise DataError(f"a message cannot be read as {self._kind.__name__}") from error
-        if self._attempts < MAX_SHAPES:
+        if self._attempts < MAX_SHAPES and shortcuts.are_allowed:
             self._attempts += 1
             with contextlib.suppress(_UnusualError):
-                self._patterns.append(_Pattern(message, data))
+                self._learn(message, data)
         return message
+
+    def _learn(self, message: Any, data: bytes) -> None:
+        try:
+            pattern = _Pattern(message, data)
+            made = pattern.make(pattern.read_numbers(data))
+            is_right = made == message or repr(made) == repr(message)  # NaN equals nothing
+        except shortcuts.MISMATCH as error:
+            shortcuts.give_up(error)
+        else:
+            self._patterns += [pattern] if is_right else []
 
 
 class _UnusualError(Exception):

@@ -2,9 +2,11 @@
 
 import functools
 import importlib
+import os
 import re
 import struct
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
@@ -30,6 +32,7 @@ def from_stamp(stamp: Time) -> int:
     return stamp.sec * SECOND + stamp.nanosec
 
 
+@functools.cache
 def interface_class(type_name: str) -> type:
     """The class for a name such as `sensor_msgs/msg/Imu`."""
     parts = re.fullmatch(r"(\w+)/(msg|srv)/(\w+)", type_name)
@@ -38,7 +41,15 @@ def interface_class(type_name: str) -> type:
     try:
         return getattr(importlib.import_module(f"{parts[1]}.{parts[2]}"), parts[3])
     except (ImportError, AttributeError) as error:
-        raise SettingError(f"the message type {type_name} is not installed, or not sourced") from error
+        package = f"ros-{os.environ.get('ROS_DISTRO', 'DISTRO')}-{parts[1].replace('_', '-')}"
+        raise SettingError(
+            f"the message type {type_name} is not installed, or not sourced; "
+            f"it needs the package {parts[1]} (from apt: {package})"
+        ) from error
+
+
+def blank_message(type_name: str) -> Any:
+    return interface_class(type_name)()
 
 
 def serialised_estimate(output: Output) -> bytes:

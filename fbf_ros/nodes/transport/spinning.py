@@ -1,23 +1,19 @@
-"""Run a node's callbacks, with a short path from a message to its callback.
+"""Run a node's callbacks, all on one thread, so that they need no locks."""
 
-rclpy's executor builds a new wait set and a task for every message, at a cost that grows with the
-node's services and events; for a lifecycle node that is more than a filter step. Here messages and
-timers go straight to their callbacks from a wait set that is kept. Services and events are still
-the executor's work, on the same thread, so callbacks need no locks.
-"""
-
-import time
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
-from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.node import Node
+from rclpy.subscription import Subscription
 from rclpy.timer import Timer
 
-LONGEST_WAIT_NS = 100_000_000  # a Python signal handler runs only once the wait has returned
-SERVICE_PERIOD_NS = 10_000_000  # services make a wait half as dear again, so a fast topic's waits skip most
-EVENT_PERIOD = 1.0  # s between the executor's turns while no service is called
+from . import shortcuts
+from .wait_loop import ready_work
+
+CONTROL_PERIOD = 0.02  # s between the public executor's looks at services and events
 
 
 def steady_timer(node: Node, period: float, callback: Callable[[], None]) -> Timer:
@@ -30,53 +26,55 @@ def spin_until(node: Node, finished: Callable[[], bool]) -> None:
 
     Timer and service callbacks may create and destroy entities; message callbacks may not.
     """
-    executor = SingleThreadedExecutor(context=node.context)
-    executor.add_node(node)
-    last_turn = time.monotonic()
+    executor = _MessagesFirst(node)
     try:
-        while not finished():
-            requested = _serve_messages(node, finished)
-            for timer in list(node.timers):
-                if timer in node.timers and timer.is_ready():  # an earlier one may have destroyed it
-                    timer.handle.call_timer()
-                    timer.callback()
-            if requested or time.monotonic() - last_turn > EVENT_PERIOD:
-                executor.spin_once(timeout_sec=0)
-                last_turn = time.monotonic()
+        _take_shortcut(node, executor, finished)
+        if not shortcuts.are_allowed:
+            executor.spin_until(finished)
     finally:
         executor.shutdown()
 
 
-def _serve_messages(node: Node, finished: Callable[[], bool]) -> bool:
-    """Pass on messages until they pause or other work is due. True if a service has been called."""
-    subscriptions = list(node.subscriptions)
-    timers = [timer.handle for timer in node.timers]
-    services = [service.handle for service in node.services]
-    waiting = rclpy_implementation.WaitSet(
-        len(subscriptions), 0, len(timers), 0, len(services), 0, node.context.handle
-    )
-    services_due = 0
-    while True:
-        waiting.clear_entities()
-        for subscription in subscriptions:
-            waiting.add_subscription(subscription.handle)
-        for timer in timers:
-            waiting.add_timer(timer)
-        if (now := time.monotonic_ns()) < services_due:
-            waiting.wait(SERVICE_PERIOD_NS)
+def _take_shortcut(node: Node, executor: SingleThreadedExecutor, finished: Callable[[], bool]) -> None:
+    due = ready_work(node, partial(executor.spin_once, timeout_sec=0))
+    while shortcuts.are_allowed and not finished():
+        try:
+            work = next(due)
+        except shortcuts.MISMATCH as error:
+            shortcuts.give_up(error)
         else:
-            services_due = now + SERVICE_PERIOD_NS
-            for service in services:
-                waiting.add_service(service)
-            waiting.wait(LONGEST_WAIT_NS)
+            if work is not None:
+                work()
 
-        idle = True
-        for index, subscription in enumerate(subscriptions):
-            if waiting.is_ready("subscription", index):
-                idle = False
-                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
-                if taken is not None:
-                    subscription.callback(taken[0])
-        requested = bool(waiting.get_ready_entities("service"))
-        if requested or idle or waiting.get_ready_entities("timer") or finished():
-            return requested
+
+class _MessagesFirst(SingleThreadedExecutor):
+    """rclpy's own executor, whose waits leave out services and events but for one in each `CONTROL_PERIOD`.
+
+    It prepares every entity anew for each wait, and a lifecycle node has some thirty of those.
+    """
+
+    def __init__(self, node: Node) -> None:
+        super().__init__(context=node.context)
+        self._served, self._wants_controls, self._has_looked = node, True, False
+        self.add_node(node)
+
+    def can_execute(self, entity: Any) -> bool:
+        if not isinstance(entity, Subscription | Timer):
+            if not self._wants_controls:
+                return False
+            self._has_looked = True
+        return super().can_execute(entity)
+
+    def spin_until(self, finished: Callable[[], bool]) -> None:
+        # This timer also ends each wait in time, for less than a timeout would cost.
+        timer = steady_timer(self._served, CONTROL_PERIOD, self._want_controls)
+        try:
+            while not finished():
+                self.spin_once()
+                if self._has_looked:
+                    self._wants_controls = False
+        finally:
+            self._served.destroy_timer(timer)
+
+    def _want_controls(self) -> None:
+        self._wants_controls, self._has_looked = True, False

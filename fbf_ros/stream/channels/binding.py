@@ -3,15 +3,17 @@
 import copy
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ...fbf.arrays import Floats
 from ...fbf.errors import DataError
 from ...fbf.estimate import Estimate
 from . import fields
+from .absence import Sign, find_signs
 from .catalogue import Channel
 from .fields import EULER_ANGLES, Route, follow
 from .quaternion import euler_angles, set_euler_angles
@@ -30,18 +32,25 @@ class _Group:
     route: Route
     is_euler: bool
     is_array: bool
-    absent_flag: Route | None = None  # an Imu covariance whose first element may be -1
     steps: dict[str, Any] = field(default_factory=dict)  # channel key: field name or index
     states: dict[Any, int] = field(default_factory=dict)  # field name or index: state index
 
 
 class Binding:
-    """Where the channels lie in messages of one shape. It is worked out once, so that reading is quick."""
+    """Where the channels lie in messages of one shape. It is worked out once, so that reading is quick.
+
+    Attributes:
+        keys: Those of the channels that such a message holds.
+        states: The index of each state channel among them, by key.
+        has_rates: Whether the message has a place for the rates of its states.
+    """
 
     def __init__(self, message: Any, channels: Sequence[Channel], states: Sequence[str]) -> None:
         groups: dict[tuple[Route, bool], _Group] = {}
         self._variances: dict[str, tuple[Route, int]] = {}
         self._matrices: dict[tuple[Route, int], dict[int, int]] = {}  # (route, rows): {row: state index}
+        self._signs: dict[Sign, list[str]] = {}  # with the keys of the channels that each one speaks for
+        self.states: dict[str, int] = {}
         for channel in channels:
             route = fields.find(message, channel.path)
             if route is None:
@@ -55,32 +64,37 @@ class Binding:
             step = EULER_ANGLES.index(str(route[-1])) if is_euler else route[-1]
             group.steps[channel.key] = step
             if channel.role == "state":
-                group.states[step] = states.index(channel.name)
+                group.states[step] = self.states[channel.key] = states.index(channel.name)
+            for sign in find_signs(message, route):
+                self._signs.setdefault(sign, []).append(channel.key)
             if place := fields.find_covariance(message, route):
                 matrix, row, side = place
                 self._variances[channel.key] = (matrix, row * (side + 1) if side > 1 else -1)
-                if str(matrix[-1]).endswith("_covariance"):
-                    group.absent_flag = matrix
                 if channel.role == "state":
                     self._matrices.setdefault((matrix, side), {})[row] = group.states[step]
         self._groups = list(groups.values())
         self.keys = frozenset(key for group in self._groups for key in group.steps)
         filtered = {group.route: group.states for group in self._groups if group.states}
-        has_rates = fields.element_names(message) and "velocity" in fields.field_names(message)
+        has_rates = fields.joint_names(message) and "velocity" in fields.field_names(message)
         self._rates = filtered.get(("position",), {}) if has_rates and ("velocity",) not in filtered else {}
+        self.has_rates = bool(self._rates)
 
-    def read(self, message: Any) -> dict[str, float]:
-        """The values by channel key. Those that the message marks as absent are left out."""
+    def signs_given(self, message: Any) -> list[Sign]:
+        """The ways in which this message says that it holds no measurement."""
+        return [sign for sign in self._signs if sign.is_given(message)] if self._signs else []
+
+    def read(self, message: Any, signs: Sequence[Sign] = ()) -> dict[str, float]:
+        """The values by channel key. NaN for one that is not finite, or that one of `signs` disowns."""
         values: dict[str, float] = {}
         for group in self._groups:
-            if group.absent_flag and follow(message, group.absent_flag)[0] == -1:
-                continue
             part = follow(message, group.route)
             if group.is_euler:
                 part = euler_angles(part)
             is_indexed = group.is_euler or group.is_array
             for key, step in group.steps.items():
                 values[key] = float(part[step] if is_indexed else getattr(part, step))
+        for sign in signs:
+            values.update(dict.fromkeys(self._signs[sign], math.nan))
         if sum(map(abs, values.values())) < LARGEST_VALUE:
             return values
         return {key: value if abs(value) < LARGEST_VALUE else math.nan for key, value in values.items()}
@@ -95,30 +109,54 @@ class Binding:
                 known[key] = variance
         return known
 
-    def fill(self, message: Any, estimate: Estimate, stamp: int) -> None:
-        """Overwrite the state channels, their covariance and the stamp; the rest stays as it came."""
-        mean = estimate.mean.tolist()
+    def fill(
+        self,
+        message: Any,
+        estimate: Estimate,
+        rate: Floats | None,
+        absent: Collection[int] = (),
+        signs: Sequence[Sign] = (),
+    ) -> None:
+        """Overwrite the state channels, their covariance and their rates; the rest stays as it came.
+
+        The `absent` states are marked as such, and the `signs` that the message gave stay in it.
+        Raises a ValueError if a field has no way to be marked.
+        """
+        mean = _blanked(estimate.mean, absent)
+        disowned, kept = set(absent), set()
+        for sign in signs:
+            states = self._states_of(sign)
+            disowned |= states
+            kept |= states if sign.is_the_value else set()
         for group in self._groups:
-            if group.states:
-                _write(message, group, {step: mean[state] for step, state in group.states.items()})
+            if values := {step: mean[state] for step, state in group.states.items() if state not in kept}:
+                _write(message, group, values)
         for (route, side), rows in self._matrices.items():
-            _write_covariance(message, route, side, rows, estimate)
-        if self._rates and estimate.rate is not None:
-            self._write_rates(message, estimate.rate.tolist())
-        if hasattr(getattr(message, "header", None), "stamp"):
-            message.header.stamp.sec, message.header.stamp.nanosec = divmod(stamp, fields.SECOND)
+            if known := {row: state for row, state in rows.items() if state not in disowned}:
+                _write_covariance(message, route, side, known, estimate)
+        if self._rates and rate is not None:
+            self._write_rates(message, _blanked(rate, absent))
+        for sign in self._signs if absent else ():
+            if (states := self._states_of(sign)) and states.issubset(absent):
+                sign.give(message)
+
+    def _states_of(self, sign: Sign) -> set[int]:
+        return {self.states[key] for key in self._signs[sign] if key in self.states}
 
     def _write_rates(self, message: Any, rates: list[float]) -> None:
-        joints = len(message.name)
-        if len(message.velocity) == joints:
-            velocity = list(message.velocity)
-        elif len(self._rates) == joints:
-            velocity = [0.0] * joints
-        else:
-            return  # Nothing is known of the other joints, and the array cannot have holes.
+        joints = len(message.position)
+        # The array cannot have holes, so a joint of which nothing is known gets NaN, as in ros2_control.
+        velocity = list(message.velocity) if len(message.velocity) == joints else [math.nan] * joints
         for joint, state in self._rates.items():
             velocity[joint] = rates[state]
         message.velocity = np.array(velocity) if isinstance(message.velocity, np.ndarray) else velocity
+
+
+def _blanked(values: Floats, absent: Collection[int]) -> list[float]:
+    numbers = values.tolist()
+    for state in absent:
+        numbers[state] = math.nan
+    return numbers
 
 
 def _write(message: Any, group: _Group, values: dict[Any, float]) -> None:
@@ -160,4 +198,6 @@ def _like(old: Any, value: float) -> Any:
     """`value` in the type of the field that it replaces."""
     if isinstance(old, float) or not isinstance(old, numbers.Integral | np.bool_):
         return value
+    if math.isnan(value):
+        raise ValueError("a whole number cannot be marked as absent")
     return value > 0.5 if isinstance(old, bool | np.bool_) else round(value)

@@ -17,7 +17,7 @@ from ...fbf.protocol import Filter
 from ..config import Config
 from . import fields
 from .roster import MODEL_ROLES, NamedLayout
-from .selectors import ROLES, FieldPath, Selector, path_text
+from .selectors import ROLES, FieldPath, Selector, names_within, path_text
 
 _VECTORS = (
     "angular", "angular_velocity", "force", "linear", "linear_acceleration", "magnetic_field", "point",
@@ -86,12 +86,13 @@ class Catalogue:
             and c.path[-1:] in (("roll",), ("yaw",))
             and (c.topic, c.path) not in self._plain_numbers
         ]
-        for entry in self._angles:  # The name of a vector stands for its elements.
-            matches = [
-                name for name in sensors if name == entry or name.startswith((entry + ".", entry + "["))
-            ]
-            angles += matches or [entry]
+        for entry in self._angles:
+            angles += names_within(entry, sensors) or [entry]
         return NamedLayout(sensors, observations, inputs, tuple(dict.fromkeys(angles)))
+
+    def is_guessing(self, topic: str) -> bool:
+        """Whether one of the topic's selectors has not been found in any message yet."""
+        return bool(self._guessed) and any(selector.topic == topic for selector in self._guessed)
 
     def learn(self, topic: str, message: Any) -> None:
         """Take in the elements that this message has. A DataError says that a field does not exist."""
@@ -99,7 +100,7 @@ class Catalogue:
             if selector.topic != topic:
                 continue
             found = fields.elements(message, selector.path)
-            if not found and _names_one_number(selector):
+            if not found and (_names_one_number(selector) or fields.find(message, selector.path) is None):
                 continue
             for element in found:
                 route = fields.find(message, selector.path + element)
@@ -108,9 +109,7 @@ class Catalogue:
             known = [] if selector in self._guessed else self._elements[selector]
             merged = list(dict.fromkeys(known + found))
             # Joints are sorted, so that their order in a message makes no difference.
-            self._elements[selector] = (
-                sorted(merged, key=_natural) if fields.element_names(message) else merged
-            )
+            self._elements[selector] = sorted(merged, key=_natural) if fields.joint_names(message) else merged
             self._guessed.discard(selector)
 
 

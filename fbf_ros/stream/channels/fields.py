@@ -37,10 +37,30 @@ def is_quaternion(part: Any) -> bool:
     return field_names(part) == (*AXES, "w")
 
 
-def element_names(message: Any) -> tuple[str, ...]:
+def joint_names(message: Any) -> tuple[str, ...]:
     """The names that a message such as JointState gives to the elements of its arrays."""
     names = getattr(message, "name", None) or getattr(message, "joint_names", None)
     return tuple(names) if isinstance(names, list | tuple) else ()
+
+
+def element_names(message: Any) -> tuple[str, ...]:
+    """What may stand in brackets to pick an element: a joint's name, or a transform's child frame."""
+    return joint_names(message) or tuple([each.child_frame_id.lstrip("/") for each in transforms(message)])
+
+
+def transforms(message: Any) -> Sequence[Any]:
+    """Those of a TFMessage, each of which has a header of its own; none for any other message."""
+    return () if hasattr(message, "header") else _stamped(getattr(message, "transforms", ()))
+
+
+def _stamped(items: Any) -> Sequence[Any]:
+    return items if isinstance(items, list) and items and hasattr(items[0], "child_frame_id") else ()
+
+
+def stamped_part(message: Any) -> Any:
+    """What holds the header: the message, or the only transform in it."""
+    inner = transforms(message)
+    return inner[0] if len(inner) == 1 else message
 
 
 def stamp_of(message: Any) -> int:
@@ -50,6 +70,17 @@ def stamp_of(message: Any) -> int:
         return stamp.sec * SECOND + stamp.nanosec
     except AttributeError:
         return 0
+
+
+def set_stamp(message: Any, nanoseconds: int) -> None:
+    if hasattr(getattr(message, "header", None), "stamp"):
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(nanoseconds, SECOND)
+
+
+def frames_of(message: Any) -> tuple[str, str]:
+    """The header's frame and the child frame; each is empty where the message names none."""
+    header = getattr(message, "header", None)
+    return getattr(header, "frame_id", ""), getattr(message, "child_frame_id", "")
 
 
 def follow(message: Any, route: Route) -> Any:
@@ -99,7 +130,7 @@ def elements(message: Any, path: FieldPath) -> list[FieldPath]:
     if is_euler_angle(message, route):
         return [()]
     part = follow(message, route)
-    found = list(itertools.islice(_numbers(part, element_names(message)), MAX_CHANNELS + 1))
+    found = list(itertools.islice(_numbers(part, joint_names(message)), MAX_CHANNELS + 1))
     if len(found) > MAX_CHANNELS:
         raise DataError(
             f"{path_text(path) or 'it'} holds more numbers than the limit of {MAX_CHANNELS} channels"
@@ -136,8 +167,9 @@ def find_covariance(message: Any, route: Route) -> tuple[Route, int, int] | None
 
 
 def _index(key: str, names: Sequence[str]) -> int | None:
-    if key in names:
-        return names.index(key)
+    for name in (key, key.lstrip("/")):  # ROS 1 put a slash before a frame's name
+        if name in names:
+            return names.index(name)
     return int(key) if key.isascii() and key.isdigit() else None
 
 

@@ -6,6 +6,10 @@ SciPy's Rotation would cost more for each message than the filter's whole step.
 import math
 from typing import Any
 
+import numpy as np
+
+from ...fbf.arrays import Floats
+
 
 def euler_angles(quaternion: Any) -> tuple[float, float, float]:
     """Roll, pitch and yaw in radians. The length does not matter; NaN if it is zero or not finite."""
@@ -28,3 +32,22 @@ def set_euler_angles(quaternion: Any, roll: float, pitch: float, yaw: float) -> 
     quaternion.y = cr * sp * cy + sr * cp * sy
     quaternion.z = cr * cp * sy - sr * sp * cy
     quaternion.w = cr * cp * cy + sr * sp * sy
+
+
+def rotation_matrix(roll: float, pitch: float, yaw: float) -> Floats:
+    """Takes a vector from the body's axes to the fixed ones. Shape (3, 3)."""
+    cr, cp, cy = math.cos(roll), math.cos(pitch), math.cos(yaw)
+    sr, sp, sy = math.sin(roll), math.sin(pitch), math.sin(yaw)
+    return np.array(
+        [
+            [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+            [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+            [-sp, cp * sr, cp * cr],
+        ]
+    )
+
+
+def euler_axes(pitch: float, yaw: float) -> Floats:
+    """Takes small changes of roll, pitch and yaw to a rotation vector in the fixed axes. Shape (3, 3)."""
+    cp, cy, sp, sy = math.cos(pitch), math.cos(yaw), math.sin(pitch), math.sin(yaw)
+    return np.array([[cy * cp, -sy, 0.0], [sy * cp, cy, 0.0], [-sp, 0.0, 1.0]])

@@ -1,6 +1,7 @@
 """The text that names a channel: `[NAME=]TOPIC:FIELD`. It is parsed, never evaluated."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ...fbf.errors import SettingError
@@ -25,6 +26,12 @@ def parse_path(text: str) -> FieldPath | None:
 def path_text(path: FieldPath) -> str:
     """The inverse of `parse_path`."""
     return _suffix(path).removeprefix(".")
+
+
+def names_within(group: str, names: Iterable[str]) -> list[str]:
+    """The channel of this name, or the elements of the vector of this name."""
+    prefixes = (group,) if group.endswith(":") else (group + ".", group + "[")
+    return [name for name in names if name == group or name.startswith(prefixes)]
 
 
 def _suffix(path: FieldPath) -> str:

@@ -1,22 +1,29 @@
 """The stream's health as data, in the shape of `diagnostic_msgs/DiagnosticStatus`."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...fbf.estimate import Estimate
+from ...fbf.estimate import Estimate, Status
+from ...fbf.protocol import Filter
+from ...fbf.schema import specs
 from ..channels.fields import SECOND
 from ..channels.selectors import path_text
-from ..config import Config
+from ..config import FILTER_PREFIX, Config
 from ..intake import Intake
-from ..source import DROPPED, LATE, NOT_FINITE, REPEATED, Source
+from ..publishing.outputs import Output
+from ..source import DISOWNED, DROPPED, LATE, NEW_FRAME, NOT_FINITE, REPEATED, Source
 from ..timing.stepper import Stepper
-from .notices import Level
+from .notices import Level, Notices
 
 FILTER = "filter"
+_COUNTED = (DROPPED, LATE, REPEATED, NOT_FINITE, DISOWNED, NEW_FRAME)
 # A fault is reported for this long after it has passed, so that a reader at 1 Hz sees it.
 LINGER = 3 * SECOND
 # The mean squared normalised innovation beyond which the covariance is not to be trusted.
 _WORST_CONSISTENCY = 4.0
 _SMALLEST_CLOCK_OFFSET = SECOND // 10
+# Sensors do not start at the same instant, so an absence is named in the log only after this long.
+_GRACE = SECOND
 
 
 @dataclass
@@ -27,8 +34,10 @@ class Report:
     level: Level = Level.OK
     message: str = "OK"
     values: dict[str, str] = field(default_factory=dict)
+    findings: list[str] = field(default_factory=list)  # the parts of `message`, if it is not OK
 
     def flag(self, level: Level, text: str) -> None:
+        self.findings.append(text)
         self.message = text if self.level == Level.OK else f"{self.message}; {text}"
         self.level = max(self.level, level)
 
@@ -39,15 +48,15 @@ def silence(intake: Intake, config: Config, now: int) -> tuple[int, bool, bool]:
         return 0, False, False
     age = now - intake.last_measured
     is_silent = all(
-        age > source.timeout(config.sensor_timeout)
+        age > source.pace.timeout(config.sensor_timeout)
         for source in intake.sources.values()
-        if source.is_sensor and source.last_receipt is not None and not _is_long_gone(source, intake, config)
+        if source.is_sensor and source.pace.last is not None and not _is_long_gone(source, intake, config)
     )
     return age, is_silent, is_silent and age > config.prediction_horizon * SECOND
 
 
 def _is_long_gone(source: Source, intake: Intake, config: Config) -> bool:
-    return (intake.last_measured or 0) - (source.last_receipt or 0) > source.timeout(config.sensor_timeout)
+    return (intake.last_measured or 0) - (source.pace.last or 0) > source.pace.timeout(config.sensor_timeout)
 
 
 class FilterWatch:
@@ -57,10 +66,23 @@ class FilterWatch:
         self._failures = 0
         self._last_failure: int | None = None
         self._last_outside: int | None = None
+        self._estimate: Estimate | None = None
+        self._absent_since: int | None = None
+        self.is_warm = False
 
-    def note(self, estimate: Estimate, now: int) -> None:
+    def note(self, output: Output, now: int, notices: Notices) -> None:
+        """Take in the estimate of a step, and name the channels that stay absent."""
+        estimate = self._estimate = output.estimate
         if estimate.outside:
             self._last_outside = now
+        if estimate.status != Status.PREDICTING_ONLY:
+            self.is_warm = estimate.status == Status.TRACKING
+        if not output.absent:
+            self._absent_since = None
+        elif self._absent_since is None:
+            self._absent_since = output.stamp
+        elif abs(output.stamp - self._absent_since) > _GRACE:
+            notices.say(Level.WARN, _withheld(output.absent, output.names))
 
     def report(self, stepper: Stepper | None, intake: Intake, config: Config, now: int) -> Report:
         report = Report(FILTER)
@@ -73,6 +95,10 @@ class FilterWatch:
             report.flag(Level.WARN, "waiting for the first measurement")
         if stepper is None:
             return report
+        names = intake.layout.states
+        absent = intake.absent(now, self._estimate)
+        if absent and intake.last_measured is not None and not is_past_horizon:
+            report.flag(Level.ERROR if len(absent) == len(names) else Level.WARN, _withheld(absent, names))
         health = stepper.filter.health
         failures = stepper.failures + health.failures
         if failures > self._failures:
@@ -88,6 +114,7 @@ class FilterWatch:
             report.flag(Level.WARN, "the errors are larger than the covariance says")
         report.values = {
             "steps": str(health.steps),
+            "withheld": ", ".join(names[state] for state in absent),
             "learning": str(stepper.filter.learning).lower(),
             "innovation consistency": f"{health.consistency:.3g}",
             "outliers": str(health.outliers),
@@ -102,23 +129,43 @@ class FilterWatch:
             "step time (ms)": f"{stepper.step_seconds * 1e3:.3f}",
             "slowest step (ms)": f"{stepper.slowest_seconds * 1e3:.3f}",
         }
+        report.values |= tuned_values(stepper.filter)
         stepper.slowest_seconds = 0.0
         return report
 
 
+def tuned_values(estimator: Filter) -> dict[str, str]:
+    """The settings in use, whether given or found, under their parameters' names and as YAML writes them."""
+    tuned = estimator.tuned_settings
+    values = ((name, getattr(tuned, name)) for name in specs(tuned))
+    return {FILTER_PREFIX + name: _as_yaml(value) for name, value in values if value is not None}
+
+
+def _as_yaml(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(map(_as_yaml, value))}]"
+    return repr(float(f"{value:.4g}")) if isinstance(value, float) else str(value).lower()
+
+
+def _withheld(absent: Sequence[int], names: Sequence[str]) -> str:
+    return f"withholding {', '.join(names[state] for state in absent)}: not measured within the horizon"
+
+
 def topic_report(source: Source, intake: Intake, config: Config, now: int, is_standing_in: bool) -> Report:
     report = Report(source.topic, values={"received": str(source.received)})
-    report.values |= {fault: str(source.counts[fault]) for fault in (DROPPED, LATE, REPEATED, NOT_FINITE)}
-    if source.last_receipt is None:
+    report.values |= {fault: str(source.counts[fault]) for fault in _COUNTED}
+    if source.pace.last is None:
         if source.is_spare and is_standing_in:
             report.message = "no reference; estimating from the other sensors"
+        elif source.element_names and (problem := missing_elements(source)):
+            report.flag(Level.ERROR, problem)
         else:
             report.flag(Level.WARN, f"{source.topic} is silent: no message yet")
         return report
-    age = now - source.last_receipt
-    report.values["rate (Hz)"] = f"{SECOND / source.period if source.period else 0:.4g}"
+    age = now - source.pace.last
+    report.values["rate (Hz)"] = f"{SECOND / source.pace.period if source.pace.period else 0:.4g}"
     report.values["age (s)"] = f"{age / SECOND:.3f}"
-    if source.is_sensor and age > source.timeout(config.sensor_timeout):
+    if source.is_sensor and age > source.pace.timeout(config.sensor_timeout):
         report.flag(Level.WARN, f"{source.topic} has been silent for {age / SECOND:.1f} s")
     elif not source.is_sensor and 0 < config.input_timeout * SECOND < age:
         report.flag(
@@ -126,7 +173,12 @@ def topic_report(source: Source, intake: Intake, config: Config, now: int, is_st
         )
     if problem := source.problem or missing_elements(source):
         report.flag(Level.ERROR, problem)
-    for fault, text in ((DROPPED, "messages are being dropped"), (NOT_FINITE, "values are not finite")):
+    for fault, text in (
+        (DROPPED, "messages are being dropped"),
+        (NOT_FINITE, "values are not finite"),
+        (DISOWNED, "messages say that they hold no measurement"),
+        (NEW_FRAME, source.frame_change),
+    ):
         if fault in source.last_fault and now - source.last_fault[fault] < LINGER:
             report.flag(Level.WARN, text)
     if (offset := clock_offset(source, intake)) is not None:

@@ -1,19 +1,20 @@
-"""What the stream publishes: estimates, forecasts, and filtered messages in the input's own type."""
+"""What the stream publishes, and under which names."""
 
-import copy
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ...fbf.arrays import Floats
 from ...fbf.estimate import Estimate
-from ..health.notices import Level, Notices
-from ..timing.stamps import Reading
 
 ESTIMATE_TYPE = "fbf_ros/msg/StateEstimate"
 ESTIMATE_TOPIC = "~/estimate"
 FORECAST_TOPIC = "~/forecast"
-_MAX_PUBLISHERS = 64
+# The standard deviation of what is not known, in a StateEstimate and in a table.
+UNKNOWN_STD = 1e30
 
 
 def filtered_topic(topic: str) -> str:
@@ -21,18 +22,26 @@ def filtered_topic(topic: str) -> str:
     return "~/filtered/" + topic.lstrip("~/")
 
 
+class Rates(NamedTuple):
+    """Each state's change per second, and the standard deviation of that."""
+
+    mean: Floats
+    std: Floats
+
+
 @dataclass(slots=True)
 class Output:
     """One thing to publish.
 
     Attributes:
-        topic: `ESTIMATE_TOPIC`, `FORECAST_TOPIC` or a `filtered_topic`.
+        topic: `ESTIMATE_TOPIC`, `FORECAST_TOPIC`, a `filtered_topic`, or one of those of the pose.
         stamp: Nanoseconds, on the sensors' clock. Rises strictly on each topic until time jumps back.
-        estimate: The state at `stamp`. Rates are per second.
+        estimate: The state at `stamp`, as the filter gave it. Rates are per second.
         names: Names of the state channels.
-        frame_id: The frame of the first state sensor that has one.
-        message: The filtered message, ready to publish; None on the other topics.
+        frame_id: The frame of the first state channel that has one.
+        message: The message, ready to publish; None where that is a StateEstimate.
         measurement: What each state sensor gave at `stamp`; None for a prediction.
+        absent: Indices of the states that are past their horizon or were never measured.
     """
 
     topic: str
@@ -42,67 +51,37 @@ class Output:
     frame_id: str
     message: Any = None
     measurement: Sequence[float] | None = None
+    absent: tuple[int, ...] = ()
+
+    @property
+    def is_void(self) -> bool:
+        """Whether every state is absent."""
+        return len(self.absent) == len(self.names)
 
     @property
     def arrays(self) -> tuple[Floats | None, ...]:
         """The number fields of a StateEstimate, in the message's order; None where one is empty."""
         e = self.estimate
-        return e.mean, e.std, e.covariance, e.prior, e.rate, e.rate_std
+        if not self.absent:
+            return e.mean, e.std, e.covariance, e.prior, e.rate, e.rate_std
+        e = doubted(e, self.absent)
+        mean, prior, rate = (_replaced(each, self.absent, math.nan) for each in (e.mean, e.prior, e.rate))
+        return mean, e.std, e.covariance, prior, rate, e.rate_std
+
+    def carrying(self, topic: str, message: Any) -> "Output":
+        """The same estimate, in a message of another type."""
+        return Output(topic, self.stamp, self.estimate, self.names, self.frame_id, message, None, self.absent)
 
 
-@dataclass(slots=True)
-class _Template:
-    """The last message of one publisher. Publishers of one topic are told apart by their channels."""
+def doubted(estimate: Estimate, states: Sequence[int]) -> Estimate:
+    """The estimate with `UNKNOWN_STD` for these states and for their rates."""
+    if not states:
+        return estimate
+    covariance, rows = estimate.covariance.copy(), list(states)
+    covariance[rows, :] = covariance[:, rows] = 0.0
+    covariance[rows, rows] = UNKNOWN_STD**2
+    return replace(estimate, covariance=covariance, rate_std=_replaced(estimate.rate_std, rows, UNKNOWN_STD))
 
-    reading: Reading
-    period: float = 0.0
-    lateness: float = 0.0
-    published: int = -1
 
-
-class Republisher:
-    """Answers each message with its filtered self, and speaks for a publisher that has fallen silent."""
-
-    def __init__(self, notices: Notices) -> None:
-        self._notices = notices
-        self._templates: dict[frozenset[str], _Template] = {}
-
-    def clear(self) -> None:
-        self._templates.clear()
-
-    def remember(self, reading: Reading, newest: int) -> None:
-        """Note a message that arrived when the newest stamp on any topic was `newest`."""
-        template = self._templates.get(reading.binding.keys)
-        if template is None:
-            if len(self._templates) >= _MAX_PUBLISHERS:
-                self.clear()
-            template = self._templates[reading.binding.keys] = _Template(reading)
-        if (interval := reading.stamp - template.reading.stamp) > 0:
-            usual = template.period or interval
-            template.period = usual + (min(interval, 2 * usual) - usual) / 8
-        if interval >= 0:
-            template.reading = reading
-        template.lateness = max(newest - reading.stamp, 0.9 * template.lateness)
-
-    def answer(self, reading: Reading, basis: Output) -> list[Output]:
-        """Fill a remembered message from the estimate in `basis`, unless that stamp has had its answer."""
-        template = self._templates[reading.binding.keys]
-        if basis.stamp <= template.published:
-            return []
-        try:
-            reading.binding.fill(reading.message, basis.estimate, basis.stamp)
-        except (AssertionError, OverflowError, ValueError) as error:  # rclpy checks ranges by assertion
-            self._notices.say(Level.ERROR, f"{reading.topic}: the estimate does not fit the message: {error}")
-            return []
-        template.published = basis.stamp
-        topic = filtered_topic(reading.topic)
-        return [Output(topic, basis.stamp, basis.estimate, basis.names, basis.frame_id, reading.message)]
-
-    def stand_in(self, basis: Output, only_overdue: bool) -> list[Output]:
-        """Filtered copies of the publishers' last messages."""
-        outputs = []
-        for template in self._templates.values():
-            last = template.reading
-            if not only_overdue or 0 < 1.5 * template.period < basis.stamp - last.stamp - template.lateness:
-                outputs += self.answer(replace(last, message=copy.deepcopy(last.message)), basis)
-        return outputs
+def _replaced(values: Floats | None, states: Sequence[int], value: float) -> Floats | None:
+    return None if values is None else np.where(np.isin(np.arange(len(values)), states), value, values)

@@ -1,8 +1,10 @@
 """Decide which stamps to believe, and relate the time of receipt to them. Times are in nanoseconds."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..channels.absence import Sign
 from ..channels.binding import Binding
 from ..channels.fields import SECOND
 
@@ -16,7 +18,10 @@ _FASTEST_DRIFT = 100  # Two clocks drift apart by less than one part in this.
 
 @dataclass(slots=True)
 class Reading:
-    """The channels of one message, by channel key. A stamp of 0 means that it has none."""
+    """The channels of one message, by channel key. A stamp of 0 means that it has none.
+
+    `frames` are its frame and child frame, and `signs` the ways in which it says that it has no measurement.
+    """
 
     stamp: int
     receipt: int
@@ -25,6 +30,8 @@ class Reading:
     topic: str
     message: Any
     binding: Binding
+    frames: tuple[str, str]
+    signs: Sequence[Sign]
 
 
 class Clock:

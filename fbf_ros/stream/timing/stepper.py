@@ -1,4 +1,4 @@
-"""Step a filter through the history, going back when a late message has changed it."""
+"""Step a filter through the timeline, going back when a late message has changed it."""
 
 import math
 import time
@@ -20,7 +20,7 @@ _STEP_ERRORS = (FbfError, ArithmeticError, ValueError)  # LinAlgError is a Value
 
 
 class Stepper:
-    """Owns the filter's place in a history.
+    """Owns the filter's place in a timeline.
 
     Attributes:
         latest: The newest sample that has been stepped, or None if there is no state.
@@ -80,16 +80,15 @@ class Stepper:
         self.latest = None
 
     def restart(self) -> None:
-        """Forget the state and begin at the start of a history that is about to be cleared."""
+        """Forget the state and begin at the start of a timeline that is about to be cleared."""
         self.filter.reset_state()
         self._checkpoints.clear()
         self.latest, self._position, self._dense_until = None, 0, 0
 
     def _step(self, row: Row) -> Estimate | None:
-        measurement, inputs, observations, dt, variance = row
         began = time.perf_counter()
         try:
-            estimate = _checked(self.filter.step(measurement, inputs, observations, dt=dt, variance=variance))
+            estimate = _checked(take_row(self.filter, row))
         except _STEP_ERRORS as error:
             self._fail(error)
             if not isinstance(error, FbfError):  # A filter that refuses on purpose has changed nothing.
@@ -128,6 +127,15 @@ class Stepper:
             or (at > oldest and (at % _CHECKPOINT_SPACING == 0 or at > position - _DENSE_CHECKPOINTS))
         }
         self._timeline.trim(oldest)
+
+
+def take_row(estimator: Filter, row: Row) -> Estimate:
+    """One step. All that the stream and the command line give to a filter goes through here."""
+    measurement, inputs, observations, dt, variance = row
+    if dt == math.inf:
+        estimator.reset_state()
+        dt = None
+    return estimator.step(measurement, inputs, observations, dt=dt, variance=variance)
 
 
 def _checked(estimate: Estimate) -> Estimate:

@@ -17,7 +17,7 @@ MAX_SAMPLES = 512
 
 
 class Row(NamedTuple):
-    """The arguments of one step of a filter. NaN: not measured, or not known."""
+    """The arguments of one step of a filter. NaN: not measured, or not known. An infinite dt: start anew."""
 
     measurement: Sequence[float]
     inputs: Sequence[float] | None
@@ -35,6 +35,7 @@ class Sample:
     values: dict[str, float]
     variances: dict[str, float]
     unanswered: list[Reading] = field(default_factory=list)  # whose messages wait to be published filtered
+    starts_anew: bool = False  # the state before it is of no use
 
 
 class Timeline:
@@ -109,12 +110,13 @@ class Timeline:
         index = position - self.start
         sample, nan = self.samples[index], math.nan
         before = self._stamps[index - 1] if index else self._last_trimmed
+        dt = None if before is None else math.inf if sample.starts_anew else (sample.stamp - before) / SECOND
         sensors, observations = self.keys["state"], self.keys["observe"]
         return Row(
             [sample.values.get(key, nan) for key in sensors],
             self.inputs(sample.stamp, sample.receipt),
             [sample.values.get(key, nan) for key in observations] or None,
-            None if before is None else (sample.stamp - before) / SECOND,
+            dt,
             [sample.variances.get(key, nan) for key in sensors + observations] if sample.variances else None,
         )
 

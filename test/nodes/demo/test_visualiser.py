@@ -10,9 +10,9 @@ from fbf_ros.msg import StateEstimate
 from rosgraph_msgs.msg import Clock
 from visualization_msgs.msg import Marker, MarkerArray
 
-from fbf_ros.nodes.demo.processes import shipped_config
 from fbf_ros.nodes.demo.scenarios import SYSTEMS, TRUTH, Scenario, samples
 from fbf_ros.nodes.demo.shapes import scene
+from fbf_ros.nodes.shipped import shipped_config
 from fbf_ros.nodes.transport.messages import from_stamp, interface_class
 
 STEPS = 60

@@ -102,7 +102,7 @@ def test_a_bad_configuration_ends_the_node_and_is_named(robot, parameters, words
     assert all(word in robot.log() for word in words)
 
 
-def test_services_and_set_state(robot, sensor):
+def test_services_and_set_state(robot, sensor, rclpy_path):
     robot.estimator(filter={"noise_std": 0.1})
     estimates, point = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "point")
     set_state = robot.publisher(StateEstimate, "fbf/set_state")
@@ -113,6 +113,15 @@ def test_services_and_set_state(robot, sensor):
     for noise in np.random.default_rng(0).normal(size=300):
         settled = measure(1 + 0.1 * noise)
     assert settled.status == StateEstimate.TRACKING
+    values = {pair.key: pair.value for pair in robot.diagnosis("filter").values}
+    assert (values["rclpy"], values["filter.noise_std"]) == (rclpy_path, "[0.1]")
+    robot.wait(lambda: "warm-up is over; noise std: x 0.1" in robot.log())
+    for line in (
+        "compiling",
+        f"subscribed to {robot.namespace}/point (geometry_msgs",
+        "first data on point: x",
+    ):
+        assert robot.log().count(line) == 1
 
     set_state.publish(StateEstimate(names=["y"], mean=[1.0]))
     robot.wait(lambda: "set_state is ignored" in robot.log())
@@ -133,7 +142,7 @@ def test_services_and_set_state(robot, sensor):
     assert measure(50.0).status == StateEstimate.WARMING_UP
 
 
-def test_without_autostart_it_follows_the_lifecycle(robot, sensor):
+def test_without_autostart_it_follows_the_lifecycle(robot, sensor, rclpy_path):
     process = robot.estimator(autostart=False)
     estimates = robot.collect(StateEstimate, "fbf/estimate")
 

@@ -15,6 +15,7 @@ from geometry_msgs.msg import PointStamped, Vector3Stamped
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState, Range
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
@@ -71,7 +72,7 @@ def test_publishers_that_cannot_be_heard_are_named_until_they_are_mended(robot, 
     robot.diagnosis("point", lambda s: "Vector3Stamped" not in s.message)
 
 
-def test_a_damaged_message_is_reported_and_the_next_is_answered(robot, sensor):
+def test_a_damaged_message_is_reported_and_the_next_is_answered(robot, sensor, rclpy_path):
     robot.estimator()
     estimates, point = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "point")
     point.publish(serialize_message(sensor(9.0))[:-16])
@@ -79,7 +80,7 @@ def test_a_damaged_message_is_reported_and_the_next_is_answered(robot, sensor):
     assert robot.exchange(point, sensor(4.0), estimates).mean[0] == pytest.approx(4)
 
 
-def test_a_service_is_answered_amid_a_flood_of_messages(robot, sensor):
+def test_a_service_is_answered_amid_a_flood_of_messages(robot, sensor, rclpy_path):
     robot.estimator()
     point, answered = robot.publisher(PointStamped, "point"), threading.Event()
 
@@ -95,6 +96,33 @@ def test_a_service_is_answered_amid_a_flood_of_messages(robot, sensor):
         finally:
             answered.set()
     flooding.result()
+
+
+def test_no_invented_value_is_published(robot, rclpy_path):
+    """A gripper's publisher stops, and later a sonar sees nothing, while a shoulder goes on."""
+    state = ["joints:position[gripper]", "joints:position[shoulder]", "sonar:range"]
+    robot.estimator(state=state, filtered=["joints", "sonar"], prediction_horizon=0.5)
+    estimates = robot.collect(StateEstimate, "fbf/estimate")
+    answers = robot.collect(JointState, "fbf/filtered/joints"), robot.collect(Range, "fbf/filtered/sonar")
+    joints, sonar = robot.publisher(JointState, "joints"), robot.publisher(Range, "sonar")
+
+    def exchange(publisher, message, stamp, answers):
+        message.header.stamp = to_stamp(stamp)
+        publisher.publish(message)
+        robot.wait(lambda: any(from_stamp(each.header.stamp) >= stamp for each in answers[-3:]))
+
+    for step in range(100):
+        now = robot.node.get_clock().now().nanoseconds
+        names = ["gripper", "shoulder"] if step < 20 else ["shoulder"]
+        exchange(joints, JointState(name=names, position=[1.0] * len(names)), now, answers[0])
+        distance = Range(min_range=0.2, max_range=4.0, range=2.0 if step < 40 else math.inf)
+        exchange(sonar, distance, robot.node.get_clock().now().nanoseconds, answers[1])
+        robot.pause(0.015)
+    assert np.isnan(estimates[-1].mean).tolist() == [True, False, True]
+    assert answers[0][-1].name == ["shoulder"] and answers[1][-1].range == math.inf
+    stamps = [from_stamp(each.header.stamp) for each in answers[0]]
+    assert len(set(stamps)) == len(stamps)
+    robot.wait(lambda: "withholding joints:position[gripper]" in robot.log())
 
 
 class Simulation:

@@ -61,6 +61,7 @@ def contents(part):
 @pytest.fixture
 def left_to_rclpy(monkeypatch):
     calls = []
+    monkeypatch.setattr(decoding.shortcuts, "are_allowed", True)
 
     def counted(data, kind):
         calls.append(data)

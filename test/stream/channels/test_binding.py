@@ -11,6 +11,7 @@ from fbf_ros.fbf import Estimate, Status
 from fbf_ros.fbf.errors import DataError
 from fbf_ros.stream.channels.binding import Binding
 from fbf_ros.stream.channels.catalogue import Catalogue
+from fbf_ros.stream.channels.fields import set_stamp
 from fbf_ros.stream.config import Config
 
 QUARTER_TURN = {"orientation.z": math.sqrt(0.5), "orientation.w": math.sqrt(0.5)}
@@ -44,10 +45,10 @@ def by_field(values, catalogue):
     return {c.name.removeprefix("t:"): values[c.key] for c in catalogue.channels if c.key in values}
 
 
-def estimate(mean, rate=None):
+def estimate(mean):
     size = len(mean)
     covariance = np.diag(np.arange(1.0, size + 1)) + 0.25
-    return Estimate(np.array(mean), covariance, np.zeros(size), Status.TRACKING, np.zeros(size), rate)
+    return Estimate(np.array(mean), covariance, np.zeros(size), Status.TRACKING, np.zeros(size))
 
 
 @pytest.mark.parametrize(
@@ -110,7 +111,7 @@ def test_variances_are_found_and_filled(make, kind, field, holder, value, expect
     message = make(kind, {holder: value})
     binding, catalogue = bind(message, field)
     assert by_field(binding.read_variances(message), catalogue) == {field: expected}
-    binding.fill(message, estimate([0.5]), 1)
+    binding.fill(message, estimate([0.5]), None)
     assert by_field(binding.read(message), catalogue) == {field: pytest.approx(0.5)}
     assert by_field(binding.read_variances(message), catalogue) == {field: 1.25}
 
@@ -120,7 +121,8 @@ def test_filling_keeps_the_rest_of_the_message(make):
     fields = {"header.frame_id": "odom", "twist.twist.linear.y": 4.0, "twist.covariance": old.ravel()}
     message = make("nav_msgs/Odometry", fields)
     binding, _ = bind(message, "twist.twist.angular.z", "twist.twist.linear.x")
-    binding.fill(message, estimate([0.1, 0.2]), 3_000_000_007)
+    binding.fill(message, estimate([0.1, 0.2]), None)
+    set_stamp(message, 3_000_000_007)
     twist, covariance = message.twist.twist, np.reshape(message.twist.covariance, (6, 6))
     assert (twist.angular.z, twist.linear.x, twist.linear.y) == (0.1, 0.2, 4.0)
     assert (message.header.frame_id, message.header.stamp.sec, message.header.stamp.nanosec) == ("odom", 3, 7)
@@ -134,19 +136,19 @@ def test_filling_keeps_the_rest_of_the_message(make):
     [
         (["position"], [], [20, 10]),
         (["position[j2]"], [7.0, 8.0], [7, 10]),
-        (["position[j2]"], [], []),
+        (["position[j2]"], [], [math.nan, 10]),
         (["position[j2]", "velocity[j2]"], [7.0, 8.0], [7, 0.2]),
     ],
 )
 def test_rates_become_joint_velocities_unless_those_are_states(make, fields, velocity, expected):
     message = make("sensor_msgs/JointState", {**JOINTS, "velocity": velocity})
     binding, _ = bind(message, *fields)
-    binding.fill(message, estimate([0.1, 0.2], rate=np.array([10.0, 20.0])), 1)
+    binding.fill(message, estimate([0.1, 0.2]), np.array([10.0, 20.0]))
     assert message.position[1] == 0.1
-    assert list(message.velocity) == expected
+    np.testing.assert_array_equal(message.velocity, expected)
 
 
 def test_a_whole_number_stays_one(make):
     message = make("std_msgs/Int32", {"data": 7})
-    bind(message, "data")[0].fill(message, estimate([7.6]), 1)
+    bind(message, "data")[0].fill(message, estimate([7.6]), None)
     assert message.data == 8 and isinstance(message.data, int)
