@@ -13,7 +13,7 @@ from fbf_ros.fbf import FunctionalBayesianFilter
 from fbf_ros.fbf.arrays import Floats
 
 from .following import follow, frozen
-from .tables import table
+from .markdown import table
 
 PERIOD, SUBSTEPS = 0.01, 2  # s
 LENGTH = 0.5  # m

@@ -3,16 +3,16 @@
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.protocol import Filter
 
-from .rivals.model import Track
+from .rivals.contract import Trajectory
 
 
 def follow(
     estimator: Filter, measurements: Floats, inputs: Floats | None = None, observations: Floats | None = None
-) -> Track:
+) -> Trajectory:
     """Step either filter through the rows, one at a time."""
     columns = [[None] * len(measurements) if part is None else part for part in (inputs, observations)]
     estimates = map(estimator.step, measurements, *columns)
-    return Track.from_steps((e.mean, e.covariance.diagonal(), e.prior) for e in estimates)
+    return Trajectory.from_steps((e.mean, e.covariance.diagonal(), e.prior) for e in estimates)
 
 
 def frozen(estimator: Filter) -> Filter:

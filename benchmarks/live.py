@@ -28,7 +28,7 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.errors import FbfError
 from fbf_ros.nodes.demo.processes import node_command, running
 from fbf_ros.nodes.transport import shortcuts
-from fbf_ros.nodes.transport.messages import from_stamp, to_stamp
+from fbf_ros.nodes.transport.conversions import from_stamp, to_stamp
 from fbf_ros.nodes.transport.spinning import spin_until, steady_timer
 
 from .coupled_arm import driven_arm

@@ -21,15 +21,15 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.errors import DataError
 from fbf_ros.fbf.estimate import Z_95
 
+from .markdown import table
 from .rivals.kinematic import low_pass, one_euro, polynomial_kalman
 from .rivals.state_space import identified_kalman
-from .tables import table
 
 ADDED_NOISE = 0.1
 CASES = ("Denoising", "Bridging gaps")
 
 
-class Log(NamedTuple):
+class RealLog(NamedTuple):
     path: Path
     states: list[str]
     inputs: list[str]
@@ -37,13 +37,13 @@ class Log(NamedTuple):
 
 
 PUBLIC_LOGS = [
-    Log(Path("pendulum_a.csv"), ["q1", "q2"], ["tau1", "tau2"], 100),
-    Log(Path("pendulum_b.csv"), ["q1", "q2"], ["tau1", "tau2"], 100),
-    Log(Path("emps.csv"), ["position"], ["drive"], 200),
-    Log(Path("silverbox.csv"), ["y"], ["u"], 20),
-    Log(Path("tanks.csv"), ["level"], ["pump"], 20),
-    Log(Path("actuator.csv"), ["pressure"], ["valve"], 20),
-    Log(Path("gyro.csv"), ["gx", "gy", "gz"], [], 20),
+    RealLog(Path("pendulum_a.csv"), ["q1", "q2"], ["tau1", "tau2"], 100),
+    RealLog(Path("pendulum_b.csv"), ["q1", "q2"], ["tau1", "tau2"], 100),
+    RealLog(Path("emps.csv"), ["position"], ["drive"], 200),
+    RealLog(Path("silverbox.csv"), ["y"], ["u"], 20),
+    RealLog(Path("tanks.csv"), ["level"], ["pump"], 20),
+    RealLog(Path("actuator.csv"), ["pressure"], ["valve"], 20),
+    RealLog(Path("gyro.csv"), ["gx", "gy", "gz"], [], 20),
 ]
 
 
@@ -58,7 +58,7 @@ class Outcome(NamedTuple):
     seconds: float
 
 
-def read(log: Log) -> tuple[Floats, Floats, Floats]:
+def read(log: RealLog) -> tuple[Floats, Floats, Floats]:
     """Times, states and inputs."""
     try:
         data = np.genfromtxt(log.path, delimiter=",", names=True)
@@ -92,7 +92,7 @@ def compare(times: Floats, truth: Floats, inputs: Floats, measured: Floats, judg
     return Outcome(ours, linear, low, euro, float(np.mean(np.abs(errors) <= Z_95 * stds)), seconds)
 
 
-def judge(log: Log, seed: int) -> list[Outcome]:
+def judge(log: RealLog, seed: int) -> list[Outcome]:
     """One outcome for each of `CASES`."""
     times, truth, inputs = read(log)
     late = np.arange(len(truth)) >= len(truth) // 2
@@ -119,7 +119,7 @@ def main(argv: list[str]) -> int:
     options = parser.parse_args(argv)
     if options.log and (not options.state or options.gap < 1):
         parser.error("--log needs --state, and a --gap of at least 1")
-    logs = [Log(options.log, options.state, options.input, options.gap)]
+    logs = [RealLog(options.log, options.state, options.input, options.gap)]
     if options.data:
         logs = [log._replace(path=path) for log in PUBLIC_LOGS if (path := options.data / log.path).exists()]
     if not logs:

@@ -26,7 +26,7 @@ from fbf_ros.systems import ikeda, noise
 
 from . import speed_command
 from .coupled_arm import ENCODER_NOISE, accelerations, driven_arm
-from .tables import table
+from .markdown import table
 
 BATCH, BATCHES = 50, 60
 TUNED = CAPACITY + 100  # rows after which the scheduled tunings are over

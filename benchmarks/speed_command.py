@@ -12,7 +12,7 @@ import numpy as np
 from fbf_ros.fbf.errors import FbfError
 
 from .coupled_arm import driven_arm
-from .tables import table
+from .markdown import table
 
 # A child's peak memory starts at its parent's, so a small Python stands between.
 MEASURE = (

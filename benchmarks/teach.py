@@ -22,11 +22,11 @@ from fbf_ros.systems import arm
 from fbf_ros.systems.reaching_arms import ARMS
 
 from .following import follow, frozen
+from .markdown import table
 from .paper.experiment import FIRST_REPORTED_SEED
+from .rivals.contract import KnownModel, unchanged
 from .rivals.cubature import cubature_kalman
-from .rivals.model import Model, unchanged
 from .rivals.regressions import regressions
-from .tables import table
 from .teach_tasks import PUBLIC_LOGS, RATE, SIMULATED, Task, recorded, simulated
 
 ACCELERATIONS = 2.0 ** np.arange(-13, -6)  # the true-model filter's process noise, in radians per step²
@@ -70,12 +70,14 @@ def best_regression(task: Task) -> Floats:
 def true_model(name: str, task: Task) -> Floats:
     """A reaching arm's rival has a constant velocity. The repeated task's is the paper's, a random walk."""
     n, start, seen = task.truth.shape[1], task.truth[task.taught - 1], task.observations[task.taught :]
-    models = [Model(unchanged, arm.tip, arm.WALK_STD, np.full(2, arm.TIP_NOISE_STD), start, np.full(n, 1e-6))]
+    models = [
+        KnownModel(unchanged, arm.tip, arm.WALK_STD, np.full(2, arm.TIP_NOISE_STD), start, np.full(n, 1e-6))
+    ]
     if name in ARMS:
         _, sense, noise_std, _ = ARMS[name]
         moving, state = np.eye(2 * n) + np.eye(2 * n, k=-n), np.r_[start, start - task.truth[task.taught - 2]]
         models = [
-            Model(
+            KnownModel(
                 lambda x: x @ moving, lambda x: sense(x[..., :n]), process, noise_std, state, process + 1e-6
             )
             for process in np.outer(ACCELERATIONS, np.repeat([0.0, 1.0], n))

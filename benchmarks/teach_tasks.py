@@ -28,7 +28,7 @@ class Task(NamedTuple):
     taught: int
 
 
-class Log(NamedTuple):
+class TaughtLog(NamedTuple):
     """The columns of a CSV file by role, each as names with spaces between."""
 
     file: str
@@ -38,16 +38,16 @@ class Log(NamedTuple):
 
 
 PUBLIC_LOGS = {
-    "uwb": Log("uwb_trolley.csv", "ref_x ref_y", "r1 r2 r3 r4 r5 r6 r7 r8"),
-    "racecar": Log(
+    "uwb": TaughtLog("uwb_trolley.csv", "ref_x ref_y", "r1 r2 r3 r4 r5 r6 r7 r8"),
+    "racecar": TaughtLog(
         "dart_racecar.csv", "ref_vx ref_vy ref_yaw_rate", "speed yaw_rate", "u_throttle u_steering"
     ),
-    "foot": Log("foot_walk.csv", "ref_pitch ref_height", "ax ay az gx gy gz"),
-    "kuka": Log("kuka_kr300.csv", "ref_q1 ref_q2 ref_q3", "q1 q2 q3", "tau1 tau2 tau3"),
-    "tilt": Log("broad_01.csv", "ref_up_x ref_up_y ref_up_z", "gx gy gz ax ay az"),
-    "wifibot": Log("wifibot.csv", "ref_speed ref_yaw_rate", "speed yaw_rate"),
-    "ballbeam": Log("ballbeam.csv", "position", inputs="angle"),
-    "actuator": Log("actuator.csv", "pressure", inputs="valve"),
+    "foot": TaughtLog("foot_walk.csv", "ref_pitch ref_height", "ax ay az gx gy gz"),
+    "kuka": TaughtLog("kuka_kr300.csv", "ref_q1 ref_q2 ref_q3", "q1 q2 q3", "tau1 tau2 tau3"),
+    "tilt": TaughtLog("broad_01.csv", "ref_up_x ref_up_y ref_up_z", "gx gy gz ax ay az"),
+    "wifibot": TaughtLog("wifibot.csv", "ref_speed ref_yaw_rate", "speed yaw_rate"),
+    "ballbeam": TaughtLog("ballbeam.csv", "position", inputs="angle"),
+    "actuator": TaughtLog("actuator.csv", "pressure", inputs="valve"),
 }
 SIMULATED = (*ARMS, "flex", "inclinometer", "repeated")
 
@@ -80,7 +80,7 @@ def _inclinometer(angles: Floats, rng: np.random.Generator) -> Floats:
     return np.hstack([rng.normal(rates + 0.03, 0.02), rng.normal(9.81 * np.sin(angles), 0.8)])
 
 
-def recorded(log: Log, folder: Path, taught_share: float = TAUGHT_SHARE) -> Task:
+def recorded(log: TaughtLog, folder: Path, taught_share: float = TAUGHT_SHARE) -> Task:
     try:
         data = np.genfromtxt(folder / log.file, delimiter=",", names=True)
         times, truth, observations, inputs = (

@@ -14,16 +14,16 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.paper import recursion
 from fbf_ros.systems.arm import WALK_STD
 
-from ..tables import table
-from . import arm, ours, tuning
-from .experiment import Trial
+from ..markdown import table
+from . import arm_experiment, ours, parameter_search
+from .experiment import TrialData
 
 RUNS = 30
-STEPS = arm.BATCHES * arm.BATCH_LENGTH
+STEPS = arm_experiment.BATCHES * arm_experiment.BATCH_LENGTH
 RIDGE = 0.01
 SHARED_VARIANCE = 0.012  # in standard units; the EKF's best of 0.003, 0.012, 0.04 and 0.119 on seeds 0 to 29
 # Tuned on seeds 0 to 3 for one pass over the last STEPS rows, with the tip's role as a choice.
-FOR_ONE_PASS: tuning.Parameters = {
+FOR_ONE_PASS: parameter_search.Parameters = {
     "state_kernel": 0.0408,
     "input_kernel": 0.0456,
     "state_variance": 0.00307,
@@ -33,12 +33,12 @@ FOR_ONE_PASS: tuning.Parameters = {
 }
 
 
-def one_pass(learner: arm.Algorithm1) -> None:
+def one_pass(learner: arm_experiment.Algorithm1) -> None:
     """Learn from the last STEPS rows of the teach-in, in order."""
     learner.learn(learner.last_taught - STEPS, STEPS)
 
 
-def least_squares(learner: arm.Algorithm1) -> None:
+def least_squares(learner: arm_experiment.Algorithm1) -> None:
     """Fit the weights to the rows of `one_pass` by kernel ridge regression, in place of Algorithm 1."""
     rows = np.arange(learner.last_taught - STEPS, learner.last_taught)
     states, inputs, settings = learner.values[rows], learner.inputs[rows + 1], learner.filter.settings
@@ -50,7 +50,7 @@ def least_squares(learner: arm.Algorithm1) -> None:
     learner.filter.rollback(replace(mark, belief=belief))
 
 
-def map_figures(learner: arm.Algorithm1) -> Floats:
+def map_figures(learner: arm_experiment.Algorithm1) -> Floats:
     """The learned map's mean ∂α2'/∂α2 and RMS step in α1, in radians. For a random walk they are 1 and 0.
 
     Both are taken at every 25th row of the teach-in.
@@ -64,24 +64,31 @@ def map_figures(learner: arm.Algorithm1) -> Floats:
         )
         slopes.append(jacobian[1, 1])
         steps.append(after[0] - state[0])
-    return np.array([np.mean(slopes), learner.scale[0] * arm.rms(np.array(steps), 0)])
+    return np.array([np.mean(slopes), learner.scale[0] * arm_experiment.rms(np.array(steps), 0)])
 
 
-def variants(trial: Trial) -> Iterator[tuple[str, Floats, Floats]]:
+def variants(trial: TrialData) -> Iterator[tuple[str, Floats, Floats]]:
     """For each row of the table: its name, the estimated angles, and `map_figures` or NaN."""
-    methods = {method.name: method for method in arm.METHODS}
+    methods = {method.name: method for method in arm_experiment.METHODS}
     no_map = np.full(2, np.nan)
-    yield arm.REFERENCE, methods[arm.REFERENCE].rows(trial, {})[arm.REFERENCE].mean, no_map
-    yield "Last encoder reading, held", np.tile(trial.training[-1], (arm.TEST, 1)), no_map
+    yield (
+        arm_experiment.REFERENCE,
+        methods[arm_experiment.REFERENCE].rows(trial, {})[arm_experiment.REFERENCE].mean,
+        no_map,
+    )
+    yield "Last encoder reading, held", np.tile(trial.training[-1], (arm_experiment.TEST, 1)), no_map
 
     def taught(
-        name: str, teach: Callable[[arm.Algorithm1], None], parameters: tuning.Parameters, data: Trial = trial
+        name: str,
+        teach: Callable[[arm_experiment.Algorithm1], None],
+        parameters: parameter_search.Parameters,
+        data: TrialData = trial,
     ) -> tuple[str, Floats, Floats]:
-        learner = arm.Algorithm1(data, **parameters)
+        learner = arm_experiment.Algorithm1(data, **parameters)
         teach(learner)
         return name, learner.track().mean, map_figures(learner)
 
-    tuned = tuning.tuned_parameters(arm.EXPERIMENT, trial.case, methods[ours.TUNED])
+    tuned = parameter_search.tuned_parameters(arm_experiment.EXPERIMENT, trial.case, methods[ours.TUNED])
     tip_in_s = FOR_ONE_PASS | {"tip_is": "observation"}
     yield taught("One pass", one_pass, FOR_ONE_PASS)
     yield taught("One pass, all rows", lambda learner: learner.learn(0, learner.last_taught), FOR_ONE_PASS)
@@ -96,16 +103,22 @@ def variants(trial: Trial) -> Iterator[tuple[str, Floats, Floats]]:
     shoulder, elbow = np.sqrt(SHARED_VARIANCE) * trial.training.std(0) / WALK_STD
     for name, factors in {
         "True model, one process noise": {"shoulder_factor": shoulder, "elbow_factor": elbow},
-        "True model, one for each joint": tuning.tuned_parameters(arm.EXPERIMENT, trial.case, ekf),
+        "True model, one for each joint": parameter_search.tuned_parameters(
+            arm_experiment.EXPERIMENT, trial.case, ekf
+        ),
     }.items():
         yield name, ekf.rows(trial, factors)[ekf.name].mean, no_map
 
 
 def measure(seed: int) -> dict[str, Floats]:
     """By row: both RMSEs, the RMS distance of α2 from its last reading, and `map_figures`."""
-    trial = arm.simulate(arm.CASE, seed)
+    trial = arm_experiment.simulate(arm_experiment.CASE, seed)
     return {
-        name: np.r_[arm.rms(angles - trial.truth), arm.rms(angles - trial.training[-1])[1], learned]
+        name: np.r_[
+            arm_experiment.rms(angles - trial.truth),
+            arm_experiment.rms(angles - trial.training[-1])[1],
+            learned,
+        ]
         for name, angles, learned in variants(trial)
     }
 
@@ -113,7 +126,7 @@ def measure(seed: int) -> dict[str, Floats]:
 def report(runs: Sequence[dict[str, Floats]]) -> str:
     """The table of means over the runs, with each RMSE over the CKF's."""
     means = {name: np.mean([run[name] for run in runs], 0) for name in runs[0]}
-    divisors = np.r_[means[arm.REFERENCE][:2], 1, 1, 1]
+    divisors = np.r_[means[arm_experiment.REFERENCE][:2], 1, 1, 1]
     rows = [
         [name, *("-" if np.isnan(value) else f"{value:.2f}" for value in values / divisors)]
         for name, values in means.items()

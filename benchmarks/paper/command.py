@@ -15,11 +15,14 @@ from tqdm import tqdm
 from fbf_ros.fbf.errors import SettingError
 from fbf_ros.fbf.threads import use_one_blas_thread
 
-from ..rivals.model import Track
-from . import arm, arm_training, ikeda, mackey_glass, tuning
-from .experiment import FIRST_REPORTED_SEED, Experiment, Results, Trial
+from ..rivals.contract import Trajectory
+from . import arm_experiment, arm_training, ikeda_experiment, mackey_glass_experiment, parameter_search
+from .experiment import FIRST_REPORTED_SEED, Experiment, Results, TrialData
 
-EXPERIMENTS = {module.EXPERIMENT.name: module.EXPERIMENT for module in (mackey_glass, ikeda, arm)}
+EXPERIMENTS = {
+    module.EXPERIMENT.name: module.EXPERIMENT
+    for module in (mackey_glass_experiment, ikeda_experiment, arm_experiment)
+}
 
 
 def main(argv: list[str]) -> int:
@@ -40,7 +43,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     size.add_argument("--quick", dest="runs", action="store_const", const=1, help="one run of each")
     size.add_argument("--runs", type=int, metavar="N", help="runs of each (default: the paper's 50, 20, 200)")
     size.add_argument(
-        "--tune", action="store_true", help=f"search again, and rewrite {tuning.TUNED_FILE.name}"
+        "--tune", action="store_true", help=f"search again, and rewrite {parameter_search.TUNED_FILE.name}"
     )
     add("--arm-training", action="store_true", help="instead, compare ways to train Algorithm 1 on the arm")
     add("--only", nargs="+", default=[""], metavar="TEXT", help="the filters with TEXT in their name")
@@ -86,14 +89,14 @@ def _run(experiments: Sequence[Experiment], options: argparse.Namespace) -> None
         )
 
 
-def _run_one(job: tuple[str, int, Trial]) -> dict[str, Track]:
+def _run_one(job: tuple[str, int, TrialData]) -> dict[str, Trajectory]:
     name, place, trial = job
     experiment = EXPERIMENTS[name]
     method = experiment.methods[place]
-    return method.rows(trial, tuning.tuned_parameters(experiment, trial.case, method))
+    return method.rows(trial, parameter_search.tuned_parameters(experiment, trial.case, method))
 
 
-def _gathered(finished: Iterable[tuple[Trial, dict[str, Track]]]) -> dict[str, Results]:
+def _gathered(finished: Iterable[tuple[TrialData, dict[str, Trajectory]]]) -> dict[str, Results]:
     """The results of each case, from jobs in the order of case and seed."""
     results = {}
     for case, of_case in itertools.groupby(finished, lambda pair: pair[0].case):
@@ -103,7 +106,7 @@ def _gathered(finished: Iterable[tuple[Trial, dict[str, Track]]]) -> dict[str, R
             for row, track in rows.items():
                 tracks[row].append(track)
         results[case] = Results(
-            list(trials.values()), {row: Track.stack(runs) for row, runs in tracks.items()}
+            list(trials.values()), {row: Trajectory.stack(runs) for row, runs in tracks.items()}
         )
     return results
 
@@ -133,15 +136,15 @@ def _tune(experiments: Sequence[Experiment], options: argparse.Namespace) -> Non
         if experiment.methods[place].search
     ]
     for key, parameters in _in_parallel(_tune_one, jobs, options.workers):
-        tuning.write_tuned({key: parameters})
+        parameter_search.write_tuned({key: parameters})
         tqdm.write(f"{key}: {parameters}")
 
 
-def _tune_one(job: tuple[str, int, str]) -> tuple[str, tuning.Parameters]:
+def _tune_one(job: tuple[str, int, str]) -> tuple[str, parameter_search.Parameters]:
     name, place, case = job
     experiment = EXPERIMENTS[name]
     method = experiment.methods[place]
-    return tuning.key(experiment, case, method), tuning.tune(experiment, case, method)
+    return parameter_search.key(experiment, case, method), parameter_search.tune(experiment, case, method)
 
 
 def _in_parallel(work: Callable, jobs: Sequence[Any], workers: int) -> Iterator[Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from fbf_ros.fbf.arrays import Floats
 
-from ..rivals.model import Track
+from ..rivals.contract import Trajectory
 
 FIRST_REPORTED_SEED = 1000  # tuning and development use the seeds below it
 
@@ -25,7 +25,7 @@ Search = Mapping[str, Span | tuple[Any, ...]]
 
 
 @dataclass(frozen=True)
-class Trial:
+class TrialData:
     """The data of one run. Each array has one row per step.
 
     Attributes:
@@ -66,11 +66,11 @@ class Method:
     """
 
     name: str
-    run: Callable[..., Track | dict[str, Track]]
+    run: Callable[..., Trajectory | dict[str, Trajectory]]
     search: Search = field(default_factory=dict)
     tuning_runs: int = 8
 
-    def rows(self, trial: Trial, parameters: Mapping[str, Any]) -> dict[str, Track]:
+    def rows(self, trial: TrialData, parameters: Mapping[str, Any]) -> dict[str, Trajectory]:
         """Run once, and name each track."""
         result = self.run(trial, **parameters)
         tracks = result if isinstance(result, dict) else {"": result}
@@ -81,8 +81,8 @@ class Method:
 class Results:
     """All runs of one case. Each row's track has the runs along its first axis."""
 
-    trials: Sequence[Trial]
-    rows: Mapping[str, Track]
+    trials: Sequence[TrialData]
+    rows: Mapping[str, Trajectory]
 
     @property
     def truth(self) -> Floats:
@@ -106,8 +106,8 @@ class Experiment:
     name: str
     cases: tuple[str, ...]
     runs: int
-    simulate: Callable[[str, int], Trial]
+    simulate: Callable[[str, int], TrialData]
     methods: tuple[Method, ...]
-    loss: Callable[[Trial, Track], float]
+    loss: Callable[[TrialData, Trajectory], float]
     report: Callable[[Mapping[str, Results]], str]
     draw: Callable[[Mapping[str, Results], Path], None]

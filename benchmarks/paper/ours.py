@@ -9,7 +9,7 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.protocol import Filter
 
 from ..following import follow, frozen
-from ..rivals.model import Track
+from ..rivals.contract import Trajectory
 from .experiment import Span
 
 DEFAULT = "Default filter"
@@ -30,7 +30,7 @@ ALGORITHM_1_SEARCH = {
 
 def learning_and_frozen(
     estimator: Filter, test: Floats, observations: Floats | None = None
-) -> dict[str, Track]:
+) -> dict[str, Trajectory]:
     """The test as two copies of a trained default filter see it: one goes on learning and one does not."""
     twins = {"": estimator.copy(), FROZEN: frozen(estimator)}
     return {ending: follow(twin, test, None, observations) for ending, twin in twins.items()}

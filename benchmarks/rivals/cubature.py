@@ -10,7 +10,7 @@ import numpy as np
 
 from fbf_ros.fbf.arrays import Floats
 
-from .model import Function, Model, Track
+from .contract import Function, KnownModel, Trajectory
 
 
 class Gaussian(NamedTuple):
@@ -40,7 +40,7 @@ def update(belief: Gaussian, observe: Function, noise_std: Floats, measured: Flo
     return Gaussian(belief.mean + gain @ (measured - expected), root)
 
 
-def cubature_kalman(model: Model, measurements: Floats) -> Track:
+def cubature_kalman(model: KnownModel, measurements: Floats) -> Trajectory:
     """Filter `measurements`, shape (steps, m)."""
     belief = Gaussian(model.start, np.diag(model.start_std))
     steps = []
@@ -48,7 +48,7 @@ def cubature_kalman(model: Model, measurements: Floats) -> Track:
         prior = predict(belief, model.advance, model.process_std)
         belief = update(prior, model.observe, model.noise_std, measured)
         steps.append((belief.mean, belief.variance, prior.mean))
-    return Track.from_steps(steps)
+    return Trajectory.from_steps(steps)
 
 
 def _transform(belief: Gaussian, function: Function) -> tuple[Floats, Floats]:

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from fbf_ros.fbf.arrays import Floats
 
-from .model import Track
+from .contract import Trajectory
 
 RICCATI_ROUNDS, RICCATI_TOLERANCE = 200, 1e-7
 RANK_TOLERANCE = 1e-10
@@ -29,7 +29,7 @@ def dsmce(
     measurement_width: float,
     state_weight: float,
     ridge: float,
-) -> Track:
+) -> Trajectory:
     """The dynamical system model with conditional embeddings (Song, Huang, Smola and Fukumizu 2009).
 
     It learns from the true `states` and their measurements `training`, and filters `test`, which follows
@@ -46,12 +46,12 @@ def dsmce(
     for pull in evidence:
         weights = carry @ weights + pull
         means.append(centre + weights @ (after - centre))
-    return Track.from_means(np.array(means))
+    return Trajectory.from_means(np.array(means))
 
 
 def kkf_ceo(
     training: Floats, test: Floats, *, width: float, ridge: float, noise_ratio: float, readout_ridge: float
-) -> Track:
+) -> Trajectory:
     """The kernel Kalman filter with a conditional embedding operator (Zhu, Chen and Príncipe 2014).
 
     It learns from the noisy `training` alone, and filters `test`, which follows it. The state is the
@@ -72,7 +72,7 @@ def kkf_ceo(
         predicted = transition @ embedding
         embedding = predicted + gain @ (measured - predicted)
         means.append(centre + readout @ embedding)
-    return Track.from_means(np.array(means))
+    return Trajectory.from_means(np.array(means))
 
 
 def steady_gain(transition: Floats, noise_ratio: float) -> Floats:

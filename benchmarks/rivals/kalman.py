@@ -5,7 +5,7 @@ from filterpy.kalman import ExtendedKalmanFilter, MerweScaledSigmaPoints, Unscen
 
 from fbf_ros.fbf.arrays import Floats
 
-from .model import Function, Model, Track
+from .contract import Function, KnownModel, Trajectory
 
 COMPLEX_STEP = 1e-30
 
@@ -16,7 +16,7 @@ def jacobian(function: Function, point: Floats) -> Floats:
     return function(nudged).imag.T / COMPLEX_STEP
 
 
-def extended_kalman(model: Model, measurements: Floats) -> Track:
+def extended_kalman(model: KnownModel, measurements: Floats) -> Trajectory:
     """Filter `measurements`, shape (steps, m)."""
     ekf = ExtendedKalmanFilter(len(model.start), len(model.noise_std))
     _initialise(ekf, model)
@@ -28,10 +28,12 @@ def extended_kalman(model: Model, measurements: Floats) -> Track:
         ekf.x = prior  # FilterPy moves the mean by F alone
         ekf.update(measured, lambda x: jacobian(model.observe, x), model.observe)
         steps.append((ekf.x, ekf.P.diagonal(), prior))
-    return Track.from_steps(steps)
+    return Trajectory.from_steps(steps)
 
 
-def unscented_kalman(model: Model, measurements: Floats, alpha: float = 1.0, beta: float = 2.0) -> Track:
+def unscented_kalman(
+    model: KnownModel, measurements: Floats, alpha: float = 1.0, beta: float = 2.0
+) -> Trajectory:
     """Filter `measurements`, shape (steps, m), with scaled sigma points and κ = 3 - n."""
     n = len(model.start)
     points = MerweScaledSigmaPoints(n, alpha, beta, kappa=3 - n)
@@ -44,9 +46,9 @@ def unscented_kalman(model: Model, measurements: Floats, alpha: float = 1.0, bet
         ukf.predict()
         ukf.update(measured)
         steps.append((ukf.x, ukf.P.diagonal(), ukf.x_prior))
-    return Track.from_steps(steps)
+    return Trajectory.from_steps(steps)
 
 
-def _initialise(kalman: ExtendedKalmanFilter | UnscentedKalmanFilter, model: Model) -> None:
+def _initialise(kalman: ExtendedKalmanFilter | UnscentedKalmanFilter, model: KnownModel) -> None:
     kalman.x, kalman.P = model.start.copy(), np.diag(model.start_std**2)
     kalman.Q, kalman.R = np.diag(model.process_std**2), np.diag(model.noise_std**2)

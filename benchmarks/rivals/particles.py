@@ -8,20 +8,20 @@ from scipy.stats import levy_stable
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.systems.noise import STABLE_ALPHA
 
-from .model import Function, Model, Track, unchanged
+from .contract import Function, KnownModel, Trajectory, unchanged
 
 EDGE_SLOPE = 100.0  # outside uniform noise's range the nearest particle wins, so that some always survive
 
 
 def particle_filter(
-    model: Model,
+    model: KnownModel,
     measurements: Floats,
     rng: np.random.Generator,
     *,
     particles: int,
     noise: str = "gaussian",
     constrain: Function = unchanged,
-) -> Track:
+) -> Trajectory:
     """Filter `measurements`, shape (steps, m).
 
     `noise` names the density, whose scale is `model.noise_std`. `constrain` maps particles back into the
@@ -39,7 +39,7 @@ def particle_filter(
         steps.append((mean, weights @ (cloud - mean) ** 2, cloud.mean(0)))
         marks = (rng.random() + np.arange(particles)) / particles
         cloud = cloud[np.searchsorted(np.cumsum(weights[:-1]), marks)]
-    return Track.from_steps(steps)
+    return Trajectory.from_steps(steps)
 
 
 def log_density(noise: str, errors: Floats) -> Floats:

@@ -11,8 +11,8 @@ import numpy as np
 from fbf_ros.fbf.arrays import Floats
 
 from . import cubature
+from .contract import Trajectory
 from .cubature import Gaussian
-from .model import Track
 
 WINDOW, NEURONS = 7, 5
 FAN_IN = WINDOW + NEURONS + 1
@@ -49,7 +49,7 @@ class CooperativeFilter:
     target_share: float
     forgetting: float
 
-    def run(self, series: Floats, *, learning: bool) -> Track:
+    def run(self, series: Floats, *, learning: bool) -> Trajectory:
         """Filter `series`, shape (steps, 1), from a signal of mean 0 and unit covariance."""
         signal, activity = Gaussian(np.zeros(WINDOW), np.eye(WINDOW)), np.zeros(NEURONS)
         steps = []
@@ -61,7 +61,7 @@ class CooperativeFilter:
             signal = cubature.update(prior, lambda windows: windows[:, :1], self.noise_std, measured)
             activity = next_activity
             steps.append((signal.mean[:1], signal.variance[:1], prior.mean[:1]))
-        return Track.from_steps(steps)
+        return Trajectory.from_steps(steps)
 
     def _predict(self, signal: Gaussian, activity: Floats) -> Gaussian:
         def shift(windows: Floats) -> Floats:

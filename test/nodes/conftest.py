@@ -27,7 +27,7 @@ if HAS_ROS:
     from std_msgs.msg import Header
 
     from fbf_ros.nodes.demo.processes import node_command, running
-    from fbf_ros.nodes.transport.messages import to_stamp
+    from fbf_ros.nodes.transport.conversions import to_stamp
 
 
 class Robot:

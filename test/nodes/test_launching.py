@@ -22,7 +22,7 @@ from visualization_msgs.msg import MarkerArray
 from fbf_ros.nodes.demo.scenarios import SYSTEMS, Scenario, samples
 from fbf_ros.nodes.demo.simulator import values_of
 from fbf_ros.nodes.shipped import shipped_config
-from fbf_ros.nodes.transport.messages import from_stamp, interface_class
+from fbf_ros.nodes.transport.conversions import from_stamp, interface_class
 from fbf_ros.stream.config import config_from_parameters
 from fbf_ros.stream.config_file import read_parameters
 

@@ -10,7 +10,7 @@ from rclpy.node import Node
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.msg import StateEstimate
 
-from ..transport.messages import from_stamp, interface_class
+from ..transport.conversions import from_stamp, interface_class
 from . import scenarios
 from .scenarios import COVARIANCE, MEAN, PRIOR, STEP, TRUTH
 from .simulator import QUEUE_DEPTH, values_of

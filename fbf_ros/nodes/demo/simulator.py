@@ -14,7 +14,7 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.stream.channels.quaternion import euler_angles, set_euler_angles
 
 from ..parameters import NODE_OPTIONS, declare_settings
-from ..transport.messages import interface_class, to_stamp
+from ..transport.conversions import interface_class, to_stamp
 from ..transport.spinning import steady_timer
 from . import scenarios
 

@@ -19,7 +19,7 @@ from fbf_ros.stream.health.diagnostics import FILTER, Report
 from fbf_ros.stream.health.notices import Level
 
 from ..parameters import NODE_OPTIONS, declare, take_given
-from ..transport.messages import interface_class, stated_covariance, to_diagnostics
+from ..transport.conversions import interface_class, stated_covariance, to_diagnostics
 from ..transport.spinning import steady_timer
 from . import interface
 from .session import Session

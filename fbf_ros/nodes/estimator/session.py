@@ -15,7 +15,7 @@ from fbf_ros.stream.health.notices import Level
 from fbf_ros.stream.pipeline import Pipeline
 
 from ..transport import shortcuts
-from ..transport.messages import blank_message
+from ..transport.conversions import blank_message
 from ..transport.spinning import steady_timer
 from .saving import Saver
 from .topics import Topics

@@ -23,8 +23,8 @@ from fbf_ros.stream.pipeline import Pipeline
 from fbf_ros.stream.publishing.outputs import Output, filtered_topic
 from fbf_ros.stream.publishing.poses import TF_TOPIC, pose_topics
 
+from ..transport.conversions import interface_class, serialised_estimate
 from ..transport.decoding import Decoder
-from ..transport.messages import interface_class, serialised_estimate
 from .interface import ESTIMATE, FORECAST
 
 QUEUE_DEPTH = 500  # half a second at 1 kHz

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 pytest.importorskip("filterpy")
 
-from benchmarks.paper import arm, command, ours, tuning
+from benchmarks.paper import arm_experiment, command, ours, parameter_search
 
 
 def test_one_pass_learns_a_constant_and_random_batches_follow_the_walk(capsys):
@@ -22,9 +22,9 @@ def test_one_pass_learns_a_constant_and_random_batches_follow_the_walk(capsys):
 
 
 def test_algorithm_1_sees_neither_the_true_angles_nor_later_tips():
-    (method,) = (method for method in arm.METHODS if method.name == ours.TUNED)
-    parameters = tuning.tuned_parameters(arm.EXPERIMENT, arm.CASE, method)
-    trial = arm.simulate(arm.CASE, 0)
+    (method,) = (method for method in arm_experiment.METHODS if method.name == ours.TUNED)
+    parameters = parameter_search.tuned_parameters(arm_experiment.EXPERIMENT, arm_experiment.CASE, method)
+    trial = arm_experiment.simulate(arm_experiment.CASE, 0)
     tips = np.r_[trial.observations[:-550], -trial.observations[-550:]]
     blind = replace(trial, truth=None, training_truth=None, observations=tips)
     assert_allclose(method.run(blind, **parameters).mean[:50], method.run(trial, **parameters).mean[:50])

@@ -7,12 +7,14 @@ pytest.importorskip("filterpy")
 
 from filterpy.kalman import CubatureKalmanFilter
 
+from benchmarks.rivals.contract import KnownModel
 from benchmarks.rivals.cubature import cubature_kalman
 from benchmarks.rivals.kalman import extended_kalman, jacobian, unscented_kalman
-from benchmarks.rivals.model import Model
 from fbf_ros.systems import arm, ikeda
 
-CURVED = Model(ikeda.advance, arm.tip, np.full(2, 0.1), np.full(2, 0.2), np.array([1.0, 0]), np.full(2, 0.1))
+CURVED = KnownModel(
+    ikeda.advance, arm.tip, np.full(2, 0.1), np.full(2, 0.2), np.array([1.0, 0]), np.full(2, 0.1)
+)
 
 
 @pytest.mark.parametrize("kalman", [extended_kalman, unscented_kalman, cubature_kalman])

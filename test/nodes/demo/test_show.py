@@ -13,8 +13,8 @@ pytest.importorskip("fbf_ros.msg", reason="needs the built ROS package; use ./ru
 
 from matplotlib.image import imread
 
+from benchmarks.rivals.contract import KnownModel, unchanged
 from benchmarks.rivals.cubature import cubature_kalman
-from benchmarks.rivals.model import Model, unchanged
 from fbf_ros.fbf import FunctionalBayesianFilter
 from fbf_ros.nodes.demo.picture import save_picture
 from fbf_ros.nodes.demo.programme import DEMOS, find_demo
@@ -37,7 +37,7 @@ def true_model_error():
     rows = list(samples(Scenario(steps=TASK.steps)))
     truth, tips = (np.array([row[topic] for row in rows]) for topic in (TRUTH, "tip"))
     noise, start_std = np.full(2, arm.TIP_NOISE_STD), np.full(2, arm.ENCODER_NOISE_STD)
-    model = Model(unchanged, arm.tip, arm.WALK_STD, noise, truth[TASK.learning - 1], start_std)
+    model = KnownModel(unchanged, arm.tip, arm.WALK_STD, noise, truth[TASK.learning - 1], start_std)
     errors = cubature_kalman(model, tips[TASK.learning :]).mean - truth[TASK.learning :]
     return np.sqrt(np.mean(errors**2, 0))
 

@@ -9,7 +9,7 @@ from std_msgs.msg import Header
 
 from fbf_ros.nodes.demo.scenarios import POSE, SYSTEMS, Scenario, samples
 from fbf_ros.nodes.demo.simulator import to_message, values_of
-from fbf_ros.nodes.transport.messages import interface_class
+from fbf_ros.nodes.transport.conversions import interface_class
 
 
 @pytest.mark.parametrize("system", SYSTEMS)

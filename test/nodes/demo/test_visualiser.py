@@ -13,7 +13,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from fbf_ros.nodes.demo.scenarios import SYSTEMS, TRUTH, Scenario, samples
 from fbf_ros.nodes.demo.shapes import scene
 from fbf_ros.nodes.shipped import shipped_config
-from fbf_ros.nodes.transport.messages import from_stamp, interface_class
+from fbf_ros.nodes.transport.conversions import from_stamp, interface_class
 
 STEPS = 60
 

@@ -16,7 +16,7 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters
 from sensor_msgs.msg import JointState
 from std_srvs.srv import SetBool, Trigger
 
-from fbf_ros.nodes.transport.messages import from_stamp, to_stamp
+from fbf_ros.nodes.transport.conversions import from_stamp, to_stamp
 from fbf_ros.stream.config import parameter_specs
 
 X = ["x=point:point.x"]

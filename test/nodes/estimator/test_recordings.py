@@ -20,7 +20,7 @@ from rosgraph_msgs.msg import Clock
 from fbf_ros.cli.main import main as fbf
 from fbf_ros.logs.bag_reader import BagLog
 from fbf_ros.nodes.shipped import shipped_config
-from fbf_ros.nodes.transport.messages import interface_class, to_stamp
+from fbf_ros.nodes.transport.conversions import interface_class, to_stamp
 
 DATA = Path(__file__).parents[4] / "shared" / "data"
 MESSAGES = None if os.environ.get("FBF_TEST_LONG") else 2000

@@ -16,7 +16,7 @@ from std_msgs.msg import Header
 
 from fbf_ros.cli.main import main as fbf
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
-from fbf_ros.nodes.transport.messages import to_stamp
+from fbf_ros.nodes.transport.conversions import to_stamp
 
 RECORDING = Path(__file__).parents[4] / "shared" / "data" / "broad_01.csv"
 

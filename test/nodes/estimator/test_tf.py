@@ -21,7 +21,7 @@ from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 
 from fbf_ros.nodes.shipped import shipped_config
-from fbf_ros.nodes.transport.messages import interface_class, to_stamp
+from fbf_ros.nodes.transport.conversions import interface_class, to_stamp
 
 RECORDING = Path(__file__).parents[4] / "shared" / "data" / "camera_target.csv"
 HAS_TF = importlib.util.find_spec("tf2_msgs") is not None

@@ -19,7 +19,7 @@ from sensor_msgs.msg import JointState, Range
 from std_msgs.msg import Float64
 from std_srvs.srv import Trigger
 
-from fbf_ros.nodes.transport.messages import from_stamp, to_stamp
+from fbf_ros.nodes.transport.conversions import from_stamp, to_stamp
 
 X = ["x=point:point.x"]
 SECOND = 10**9

@@ -11,7 +11,7 @@ Function = Callable[[Floats], Floats]
 
 
 @dataclass(frozen=True)
-class Model:
+class KnownModel:
     """x' = advance(x) + w and y = observe(x) + v, with independent noise in each component.
 
     Both functions take points of shape (..., n). The first measurement comes one step after `start`.
@@ -26,7 +26,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Track:
+class Trajectory:
     """A filter's estimates, each of shape (..., steps, n). NaN stands for what it does not provide."""
 
     mean: Floats
@@ -34,26 +34,28 @@ class Track:
     prior: Floats
 
     @classmethod
-    def from_steps(cls, steps: Iterable[tuple[Floats, Floats, Floats]]) -> "Track":
+    def from_steps(cls, steps: Iterable[tuple[Floats, Floats, Floats]]) -> "Trajectory":
         """Gather one (mean, variance, prior) for each step."""
         return cls(*np.array(list(steps)).swapaxes(0, 1))
 
     @classmethod
-    def from_means(cls, mean: Floats) -> "Track":
+    def from_means(cls, mean: Floats) -> "Trajectory":
         """The track of a method that gives neither a variance nor a prediction."""
         return cls(mean, np.full_like(mean, np.nan), np.full_like(mean, np.nan))
 
     @classmethod
-    def stack(cls, tracks: Iterable["Track"]) -> "Track":
+    def stack(cls, tracks: Iterable["Trajectory"]) -> "Trajectory":
         """Join tracks of one shape along a new first axis."""
         return cls.from_steps((track.mean, track.variance, track.prior) for track in tracks)
 
-    def rescaled(self, centre: Floats, spread: Floats) -> "Track":
+    def rescaled(self, centre: Floats, spread: Floats) -> "Trajectory":
         """The track in the data's units, if the filter saw (data - centre) / spread."""
-        return Track(centre + spread * self.mean, spread**2 * self.variance, centre + spread * self.prior)
+        return Trajectory(
+            centre + spread * self.mean, spread**2 * self.variance, centre + spread * self.prior
+        )
 
-    def __getitem__(self, index: int | slice) -> "Track":
-        return Track(self.mean[index], self.variance[index], self.prior[index])
+    def __getitem__(self, index: int | slice) -> "Trajectory":
+        return Trajectory(self.mean[index], self.variance[index], self.prior[index])
 
 
 def unchanged(points: Floats) -> Floats:

@@ -13,14 +13,14 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.systems import ikeda, noise
 
 from ..following import follow, frozen
+from ..markdown import table
+from ..rivals.contract import KnownModel, Trajectory, unchanged
 from ..rivals.cubature import cubature_kalman
 from ..rivals.embeddings import dsmce, kkf_ceo
 from ..rivals.kalman import extended_kalman, unscented_kalman
-from ..rivals.model import Model, Track, unchanged
 from ..rivals.particles import particle_filter, stable_scale
-from ..tables import table
 from . import ours
-from .experiment import Experiment, Method, Results, Span, Trial
+from .experiment import Experiment, Method, Results, Span, TrialData
 from .report import figure, spread, verdict
 
 TRAINING, TEST, SNR_DB = 201, 200, 3
@@ -39,14 +39,16 @@ PUBLISHED = {  # Li and Príncipe, Table 2, in the order of noise.KINDS
 RAW = "Raw measurement"
 
 
-def simulate(case: str, seed: int) -> Trial:
+def simulate(case: str, seed: int) -> TrialData:
     """The paper's orbit, the same in every run, under fresh noise."""
     truth = np.array(list(itertools.islice(ikeda.orbit(), TRAINING + TEST)))
     level = noise.noise_std(truth, SNR_DB)
     if case == BY_POWER:
         level *= np.sqrt((truth**2).mean(0)) / truth.std(0)
     noisy = truth + level * noise.unit_noise(_kind(case), truth.shape, np.random.default_rng(seed))
-    return Trial(case, seed, noisy[:TRAINING], noisy[TRAINING:], truth[TRAINING:], level, truth[:TRAINING])
+    return TrialData(
+        case, seed, noisy[:TRAINING], noisy[TRAINING:], truth[TRAINING:], level, truth[:TRAINING]
+    )
 
 
 def squared_error(truth: Floats, estimates: Floats) -> Floats:
@@ -58,30 +60,30 @@ def _kind(case: str) -> str:
     return case.partition(",")[0]
 
 
-def _true_model(trial: Trial, process_std: float, noise_std: Floats) -> Model:
+def _true_model(trial: TrialData, process_std: float, noise_std: Floats) -> KnownModel:
     """It starts from the true state at the end of training, so no rival loses by a bad start."""
     process = np.full(2, process_std)
-    return Model(ikeda.advance, unchanged, process, noise_std, trial.training_truth[-1], process)
+    return KnownModel(ikeda.advance, unchanged, process, noise_std, trial.training_truth[-1], process)
 
 
 def _kalman(
-    kalman: Callable[..., Track],
-    trial: Trial,
+    kalman: Callable[..., Trajectory],
+    trial: TrialData,
     process_std: float = SMALL_PROCESS_STD,
     noise_factor: float = 1.0,
     **sigma_points: float,
-) -> Track:
+) -> Trajectory:
     return kalman(_true_model(trial, process_std, noise_factor * trial.noise_std), trial.test, **sigma_points)
 
 
-def _particles(trial: Trial, process_std: float) -> Track:
+def _particles(trial: TrialData, process_std: float) -> Trajectory:
     kind = _kind(trial.case)
     scale = stable_scale(trial.training - trial.training_truth) if kind == "stable" else trial.noise_std
     model = _true_model(trial, process_std, scale)
     return particle_filter(model, trial.test, trial.rng(), particles=PARTICLES, noise=kind)
 
 
-def _algorithm_1(trial: Trial, input_is: str, **settings: Any) -> Track:
+def _algorithm_1(trial: TrialData, input_is: str, **settings: Any) -> Trajectory:
     """One pass over the training samples, then the state-only filter."""
     noisy = np.vstack([trial.training, trial.test])
     inputs = {"none": noisy[:, :0], "previous": ours.past_values(noisy, 1), "current": noisy}[input_is]
@@ -91,7 +93,7 @@ def _algorithm_1(trial: Trial, input_is: str, **settings: Any) -> Track:
     return follow(frozen(estimator), trial.test, inputs[TRAINING:])
 
 
-def _as_published(trial: Trial) -> dict[str, Track]:
+def _as_published(trial: TrialData) -> dict[str, Trajectory]:
     """The paper does not say what the input is, so each candidate has a row."""
     settings = {
         "hidden_states": 2, "state_kernel": 0.8, "input_kernel": 0.8, "state_variance": 1,
@@ -102,19 +104,19 @@ def _as_published(trial: Trial) -> dict[str, Track]:
     }
 
 
-def _default(trial: Trial) -> dict[str, Track]:
+def _default(trial: TrialData) -> dict[str, Trajectory]:
     estimator = ours.default_filter(2, noise_std=trial.noise_std)
     follow(estimator, trial.training)
     return ours.learning_and_frozen(estimator, trial.test)
 
 
-def _streamed(trial: Trial, **told: Any) -> Track:
+def _streamed(trial: TrialData, **told: Any) -> Trajectory:
     return follow(ours.default_filter(2, **told), np.vstack([trial.training, trial.test]))[TRAINING:]
 
 
 KALMAN_SEARCH = {"process_std": Span(0.02, 2), "noise_factor": Span(0.25, 4)}
 METHODS = (
-    Method(RAW, lambda trial: Track.from_means(trial.test)),
+    Method(RAW, lambda trial: Trajectory.from_means(trial.test)),
     Method("EKF, small process noise", partial(_kalman, extended_kalman)),
     Method("EKF, tuned", partial(_kalman, extended_kalman), KALMAN_SEARCH),
     Method("UKF, small process noise", partial(_kalman, unscented_kalman)),

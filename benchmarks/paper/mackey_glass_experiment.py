@@ -17,11 +17,11 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.systems import mackey_glass, noise
 
 from ..following import follow, frozen
-from ..rivals.model import Track
+from ..markdown import table
+from ..rivals.contract import Trajectory
 from ..rivals.recurrent import WINDOW, CooperativeFilter, random_weights
-from ..tables import table
 from . import ours
-from .experiment import Experiment, Method, Results, Span, Trial
+from .experiment import Experiment, Method, Results, Span, TrialData
 from .report import figure, spread, verdict
 
 CASE, SNR_DB = "gaussian", 10
@@ -36,28 +36,28 @@ def _orbit() -> Floats:
     return np.array(list(itertools.islice(mackey_glass.orbit(), TEST_STARTS.stop + TEST)))
 
 
-def simulate(case: str, seed: int) -> Trial:
+def simulate(case: str, seed: int) -> TrialData:
     """Training is the start of the orbit, and the test a random stretch from much later."""
     rng = np.random.default_rng(seed)
     start = rng.choice(TEST_STARTS)
     clean, truth = _orbit()[:TRAINING], _orbit()[start : start + TEST]
     level = noise.noise_std(clean, SNR_DB)
     training, test = (part + level * noise.unit_noise(case, part.shape, rng) for part in (clean, truth))
-    return Trial(case, seed, training, test, truth, level, clean)
+    return TrialData(case, seed, training, test, truth, level, clean)
 
 
-def relative_error(trial: Trial, estimates: Floats) -> Floats:
+def relative_error(trial: TrialData, estimates: Floats) -> Floats:
     """Mean squared error over the noise variance, after each batch."""
     return (((estimates - trial.truth) / trial.noise_std) ** 2).mean((-2, -1))
 
 
-def _batches(trial: Trial) -> Iterator[slice]:
+def _batches(trial: TrialData) -> Iterator[slice]:
     """The same random stretches for every filter that trains in batches."""
     for start in trial.rng().integers(TRAINING - BATCH + 1, size=BATCHES):
         yield slice(start, start + BATCH)
 
 
-def _standardised(run: Callable[..., Track], trial: Trial, **parameters: Any) -> Track:
+def _standardised(run: Callable[..., Trajectory], trial: TrialData, **parameters: Any) -> Trajectory:
     """Run a filter on data brought to mean 0 and variance 1 by the noisy training samples."""
     centre, scale = trial.training.mean(0), trial.training.std(0)
     training, test = (trial.training - centre) / scale, (trial.test - centre) / scale
@@ -65,7 +65,7 @@ def _standardised(run: Callable[..., Track], trial: Trial, **parameters: Any) ->
     return run(unit, **parameters).rescaled(centre, scale)
 
 
-def _network(trial: Trial, weight_scale: float, weight_std: float, **shares: float) -> Track:
+def _network(trial: TrialData, weight_scale: float, weight_std: float, **shares: float) -> Trajectory:
     network = CooperativeFilter(
         random_weights(weight_scale, weight_std, trial.rng()), trial.noise_std, **shares
     )
@@ -73,10 +73,10 @@ def _network(trial: Trial, weight_scale: float, weight_std: float, **shares: flo
     for batch in _batches(trial):
         network.run(trial.training[batch], learning=True)
         tests.append(network.run(trial.test, learning=False))
-    return Track.stack(tests)
+    return Trajectory.stack(tests)
 
 
-def _algorithm_1(trial: Trial, **settings: Any) -> Track:
+def _algorithm_1(trial: TrialData, **settings: Any) -> Trajectory:
     """Its input is the last 7 noisy samples, as for the network. Those before the start are the mean."""
     chosen = PaperSettings(**{"output_variance": trial.noise_std**2, "seed": trial.seed, **settings})
     estimator = PaperFilter(1, WINDOW, settings=chosen)
@@ -89,10 +89,10 @@ def _algorithm_1(trial: Trial, **settings: Any) -> Track:
         follow(estimator, trial.training[batch], windows[batch])
         estimator.reset_state()
         tests.append(follow(frozen(estimator), trial.test, test_windows))
-    return Track.stack(tests)
+    return Trajectory.stack(tests)
 
 
-def _default(trial: Trial, **told: Any) -> dict[str, Track]:
+def _default(trial: TrialData, **told: Any) -> dict[str, Trajectory]:
     """It sees each training sample once, in order, and is tested after every 100."""
     estimator = ours.default_filter(1, noise_std=trial.noise_std, **told)
     tests = []
@@ -101,7 +101,7 @@ def _default(trial: Trial, **told: Any) -> dict[str, Track]:
         restarted = estimator.copy()
         restarted.reset_state()
         tests.append(ours.learning_and_frozen(restarted, trial.test))
-    return {ending: Track.stack(test[ending] for test in tests) for ending in tests[0]}
+    return {ending: Trajectory.stack(test[ending] for test in tests) for ending in tests[0]}
 
 
 NETWORK_SEARCH = {"weight_std": Span(0.05, 2), "target_share": Span(0.25, 32)}
@@ -111,7 +111,7 @@ PUBLISHED_SETTINGS: dict[str, Any] = {
     "state_gain": 0.5, "weight_gain": 0.1,
 }  # fmt: skip
 METHODS = (
-    Method(RAW, lambda trial: Track.stack([Track.from_means(trial.test)] * BATCHES)),
+    Method(RAW, lambda trial: Trajectory.stack([Trajectory.from_means(trial.test)] * BATCHES)),
     Method(
         "SCKF network, the paper's process noise",
         functools.partial(_standardised, _network, process_share=0.1, weight_scale=0.1, forgetting=5e-4),

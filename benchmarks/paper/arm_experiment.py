@@ -13,13 +13,13 @@ from fbf_ros.fbf.protocol import Filter
 from fbf_ros.systems import arm
 
 from ..following import follow, frozen
+from ..markdown import table
+from ..rivals.contract import KnownModel, Trajectory, unchanged
 from ..rivals.cubature import cubature_kalman
 from ..rivals.kalman import extended_kalman, unscented_kalman
-from ..rivals.model import Model, Track, unchanged
 from ..rivals.particles import particle_filter
-from ..tables import table
 from . import ours
-from .experiment import Experiment, Method, Results, Span, Trial
+from .experiment import Experiment, Method, Results, Span, TrialData
 from .report import figure, spread, verdict
 
 CASE, TEST = "random_walk", 600
@@ -30,11 +30,13 @@ ANGLES = ("α1", "α2")
 REFERENCE, PARTICLE_FILTER = "CKF", "Particle filter, told the joint limits"
 
 
-def simulate(case: str, seed: int) -> Trial:
+def simulate(case: str, seed: int) -> TrialData:
     """`case` names the motion."""
     angles, encoders, tips = arm.record(case, TEST, np.random.default_rng(seed))
     level = np.full(2, arm.ENCODER_NOISE_STD)
-    return Trial(case, seed, encoders[:-TEST], encoders[-TEST:], angles[-TEST:], level, angles[:-TEST], tips)
+    return TrialData(
+        case, seed, encoders[:-TEST], encoders[-TEST:], angles[-TEST:], level, angles[:-TEST], tips
+    )
 
 
 def rms(values: Floats, axis: int = -2) -> Floats:
@@ -51,17 +53,17 @@ def inverse_kinematics(tips: Floats) -> Floats:
 
 
 def _true_model(
-    run: Callable[..., Track], trial: Trial, shoulder_factor: float = 1.0, elbow_factor: float = 1.0
-) -> Track:
+    run: Callable[..., Trajectory], trial: TrialData, shoulder_factor: float = 1.0, elbow_factor: float = 1.0
+) -> Trajectory:
     """The true kinematics and the paper's random walk, from the last encoder reading."""
     process_std = arm.WALK_STD * [shoulder_factor, elbow_factor]
-    model = Model(
+    model = KnownModel(
         unchanged, arm.tip, process_std, np.full(2, arm.TIP_NOISE_STD), trial.training[-1], trial.noise_std
     )
     return run(model, trial.observations[-TEST:])
 
 
-def _particles(trial: Trial) -> Track:
+def _particles(trial: TrialData) -> Trajectory:
     return _true_model(
         partial(particle_filter, rng=trial.rng(), particles=PARTICLES, constrain=arm.reflect), trial
     )
@@ -76,7 +78,7 @@ class Algorithm1:
         scale: The size of one standard unit, for the angles and the tip.
     """
 
-    def __init__(self, trial: Trial, tip_is: str = "observation", **settings: Any) -> None:
+    def __init__(self, trial: TrialData, tip_is: str = "observation", **settings: Any) -> None:
         readings = np.c_[np.r_[trial.training, trial.test], trial.observations]
         self._centre, self.scale = readings[:-TEST].mean(0), readings[:-TEST].std(0)
         size = 2 if tip_is == "input" else 4
@@ -97,24 +99,24 @@ class Algorithm1:
         for start in rng.integers(self.last_taught - BATCH_LENGTH + 1, size=BATCHES):
             self.learn(start, BATCH_LENGTH)
 
-    def track(self) -> Track:
+    def track(self) -> Trajectory:
         """The angles during the test, in radians, by the state-only filter from the last encoder reading."""
         self._begin_at(self.last_taught)
         whole = follow(frozen(self.filter), self.values[-TEST:], self.inputs[-TEST:])
-        angles = Track(whole.mean[:, :2], whole.variance[:, :2], whole.prior[:, :2])
+        angles = Trajectory(whole.mean[:, :2], whole.variance[:, :2], whole.prior[:, :2])
         return angles.rescaled(self._centre[:2], self.scale[:2])
 
     def _begin_at(self, row: int) -> None:
         self.filter.reset_state(self.values[row], np.diag(self._noise))
 
 
-def _algorithm_1(trial: Trial, **parameters: Any) -> Track:
+def _algorithm_1(trial: TrialData, **parameters: Any) -> Trajectory:
     learner = Algorithm1(trial, **parameters)
     learner.learn_in_batches(trial.rng())
     return learner.track()
 
 
-def _taught(trial: Trial) -> Filter:
+def _taught(trial: TrialData) -> Filter:
     estimator = ours.default_filter(2, 2, noise_std=trial.noise_std, observation_noise_std=arm.TIP_NOISE_STD)
     follow(estimator, trial.training, None, trial.observations[:-TEST])
     estimator.prepare()  # or each of its two copies would study the same rows
@@ -131,10 +133,12 @@ METHODS = (
     Method("UKF, tuned", partial(_true_model, unscented_kalman), WALK_SEARCH, tuning_runs=16),
     Method(PARTICLE_FILTER, _particles),
     Method(
-        "Raw tip, inverted", lambda trial: Track.from_means(inverse_kinematics(trial.observations[-TEST:]))
+        "Raw tip, inverted",
+        lambda trial: Trajectory.from_means(inverse_kinematics(trial.observations[-TEST:])),
     ),
     Method(
-        "Mean of the teach-in", lambda trial: Track.from_means(np.tile(trial.training.mean(0), (TEST, 1)))
+        "Mean of the teach-in",
+        lambda trial: Trajectory.from_means(np.tile(trial.training.mean(0), (TEST, 1))),
     ),
     Method(ours.TUNED, _algorithm_1, ALGORITHM_1_SEARCH, tuning_runs=5),
     Method(

@@ -10,7 +10,12 @@ from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
 from fbf_ros.fbf import Estimate, FbfError, Status
-from fbf_ros.nodes.transport.messages import interface_class, serialised_estimate, stated_covariance, to_stamp
+from fbf_ros.nodes.transport.conversions import (
+    interface_class,
+    serialised_estimate,
+    stated_covariance,
+    to_stamp,
+)
 from fbf_ros.stream.publishing.outputs import Output
 
 LABELS = st.text(st.characters(min_codepoint=32, max_codepoint=0x3FF), max_size=9)
