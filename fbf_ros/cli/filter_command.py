@@ -7,6 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,12 +20,15 @@ from ..fbf.files import replaced_atomically
 from ..fbf.protocol import Filter
 from ..logs.bag_reader import is_bag
 from ..logs.csv_writer import EstimateWriter
+from ..stream.channels.fields import SECOND
 from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
 from ..stream.config import Config
+from ..stream.health.diagnostics import withholding
 from ..stream.pipeline import Pipeline
 from ..stream.playback import replay
 from ..stream.publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, doubted, filtered_topic
 from ..stream.publishing.poses import MessageMaker, pose_topics
+from ..stream.timing.hindsight import absent_in_hindsight
 from . import recordings
 from .arguments import read_config, refuse_idle_options
 from .bag_feed import BagFeed, open_bag, seconds
@@ -58,7 +62,10 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             layout, rows = open_samples(arguments, config, model, stack)
             estimator = _filter_for(layout, model, config)
-            results = _smooth(estimator, rows, layout) if arguments.smooth else _step(estimator, rows, config)
+            if arguments.smooth:
+                results = _smooth(estimator, rows, layout, config if from_bag else None, model is not None)
+            else:
+                results = _step(estimator, rows, config)
         writer = None
         if not to_bag:
             file = stack.enter_context(text_output(arguments.output))
@@ -114,13 +121,22 @@ def _step(estimator: Filter, rows: Iterable[TimedRow], config: Config) -> Iterat
         yield Answer(time, row.measurement, estimate, forecast)
 
 
-def _smooth(estimator: Filter, rows: Iterable[TimedRow], layout: NamedLayout) -> Iterator[Answer]:
+def _smooth(
+    estimator: Filter, rows: Iterable[TimedRow], layout: NamedLayout, of_bag: Config | None, has_model: bool
+) -> Iterator[Answer]:
+    """The horizon holds for a bag alone: a table's blank cells are there to be filled."""
     if not isinstance(estimator, fbf.FunctionalBayesianFilter):
         raise SettingError("--smooth needs the default algorithm")
     times, recording = recordings.as_recording(rows, layout)
     with progress("smoothing") as show:
         estimates = fbf.smooth(estimator, recording, show)
-    return map(Answer, times, np.asarray(recording.measurements), estimates)
+    absent: Sequence[Sequence[int]] = [()] * len(times)
+    if of_bag is not None:
+        stamps = [int(time * SECOND) for time in times]
+        absent = absent_in_hindsight(of_bag, layout, has_model, stamps, recording, estimates)
+        if withheld := sorted(set().union(*absent)):
+            warn(withholding(withheld, layout.states))
+    return map(Answer, times, np.asarray(recording.measurements), estimates, repeat(None), absent)
 
 
 def _replay_bag(

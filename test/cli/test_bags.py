@@ -167,3 +167,11 @@ def test_real_bags_go_through_the_shipped_configurations(fbf, repository, record
 def test_the_clock_offset_of_a_real_bag_is_named(fbf, recordings):
     options = f"--state /odom:twist.twist.linear.x --input /cmd_vel:twist.linear.x -o out.csv {QUICK}"
     assert "the stamps of /cmd_vel lie 0.7" in fbf(f"filter {options}", recordings / "turtlebot3").err
+
+
+def test_smoothing_withholds_a_joint_past_its_horizon(fbf, read, write_bag):
+    write_bag("arm", (each for each in joint_states() if each[1].name == ["b"] or each[2] < STAMPS[80]))
+    said = fbf(f"filter arm --state joint_states:position {QUICK} --smooth -o out.csv").err
+    table = read("out.csv")
+    assert np.flatnonzero(table["joint_states:position[a]_std"] > 1e29).tolist() == list(range(180, 200))
+    assert table["joint_states:position[b]_std"].max() < 1 and "withholding joint_states:position[a]:" in said

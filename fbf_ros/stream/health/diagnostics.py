@@ -82,7 +82,7 @@ class FilterWatch:
         elif self._absent_since is None:
             self._absent_since = output.stamp
         elif abs(output.stamp - self._absent_since) > _GRACE:
-            notices.say(Level.WARN, _withheld(output.absent, output.names))
+            notices.say(Level.WARN, withholding(output.absent, output.names))
 
     def report(self, stepper: Stepper | None, intake: Intake, config: Config, now: int) -> Report:
         report = Report(FILTER)
@@ -98,7 +98,7 @@ class FilterWatch:
         names = intake.layout.states
         absent = intake.absent(now, self._estimate)
         if absent and intake.last_measured is not None and not is_past_horizon:
-            report.flag(Level.ERROR if len(absent) == len(names) else Level.WARN, _withheld(absent, names))
+            report.flag(Level.ERROR if len(absent) == len(names) else Level.WARN, withholding(absent, names))
         health = stepper.filter.health
         failures = stepper.failures + health.failures
         if failures > self._failures:
@@ -147,7 +147,7 @@ def _as_yaml(value: object) -> str:
     return repr(float(f"{value:.4g}")) if isinstance(value, float) else str(value).lower()
 
 
-def _withheld(absent: Sequence[int], names: Sequence[str]) -> str:
+def withholding(absent: Sequence[int], names: Sequence[str]) -> str:
     return f"withholding {', '.join(names[state] for state in absent)}: not measured within the horizon"
 
 
