@@ -29,6 +29,9 @@ class Session:
 
     def __init__(self, node: Node, config: Config) -> None:
         self._node = node
+        # Loading a model may compile too, so this is said before anything else is done.
+        logger, began = node.get_logger(), time.monotonic()
+        logger.info("preparing the filter; on the first start with Numba, compiling takes up to a minute")
         self._worker = WorkerProcess()
         self.pipeline = Pipeline(config, self._worker, blank_message)
         self._narrator = Narrator(self.pipeline)
@@ -36,15 +39,10 @@ class Session:
         self._saver = Saver(self.pipeline, config.model)
         self._timers: dict[Callable[[], None], Timer] = {}
         self.active = False
-        self._prepare()
-        if config.learning and isinstance(config.filter, Settings) and config.filter.self_tuning:
-            self._worker.submit(warm_up)
-
-    def _prepare(self) -> None:
-        logger, began = self._node.get_logger(), time.monotonic()
-        logger.info("preparing the filter; the first start with Numba is compiling for up to a minute")
         self.pipeline.prepare()
         logger.info(f"the filter is ready after {time.monotonic() - began:.1f} s")
+        if config.learning and isinstance(config.filter, Settings) and config.filter.self_tuning:
+            self._worker.submit(warm_up)
 
     def start(self) -> None:
         self.active = True

@@ -47,4 +47,6 @@ class Narrator:
             before, self._findings[report.name] = self._findings.get(report.name, set()), findings
             unsaid = [text for text in report.findings if not any(each.startswith(text) for each in said)]
             if findings != before and (unsaid or not findings):
-                yield Notice(report.level, f"{report.name}: {'; '.join(unsaid) or report.message}")
+                text = "; ".join(unsaid) or report.message
+                is_named = text.startswith(f"{report.name} ")
+                yield Notice(report.level, text if is_named else f"{report.name}: {text}")

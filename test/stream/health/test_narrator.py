@@ -18,7 +18,7 @@ def test_each_event_is_told_once(quick_rig):
         (Level.OK, "first data on a"),
         (Level.OK, "warm-up is over; noise std"),
         (Level.WARN, "filter"),
-        (Level.WARN, "a"),
+        (Level.WARN, "a has been silent for 1.0 s"),
         (Level.ERROR, "filter"),
         (Level.OK, "filter"),
         (Level.OK, "a"),
