@@ -39,3 +39,7 @@ jobs:
           source install/setup.bash
           colcon test --event-handlers console_direct+
           colcon test-result --verbose
+      - name: Test the nodes on rclpy's public interface alone
+        run: |
+          source install/setup.bash
+          FBF_PUBLIC_RCLPY=1 PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 python3 -m pytest src/fbf_ros/test/nodes

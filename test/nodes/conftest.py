@@ -4,6 +4,7 @@ import contextlib
 import importlib.util
 import itertools
 import os
+import signal
 import sys
 import time
 import uuid
@@ -67,6 +68,8 @@ class Robot:
             process = self._stack.enter_context(
                 running(command, start_new_session=True, cwd=self._folder, **options)
             )
+        # Sent SIGTERM alone, `ros2 launch` leaves its nodes running.
+        self._stack.callback(lambda: process.poll() is None and os.killpg(process.pid, signal.SIGTERM))
         self._logs[process] = log
         return process
 

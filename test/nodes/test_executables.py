@@ -27,7 +27,9 @@ def start_under_load(robot, session_members, **parameters):
 
 
 @pytest.mark.parametrize("stop", range(STOPS))
-def test_a_signal_under_load_ends_everything_cleanly(robot, session_members, tmp_path, stop):
+def test_a_signal_under_load_ends_everything_cleanly(robot, session_members, tmp_path, monkeypatch, stop):
+    if stop % 4 in (1, 2):  # each signal, and each way of sending it, on both paths through rclpy
+        monkeypatch.setenv("FBF_PUBLIC_RCLPY", "1")
     model = tmp_path / "model.fbf"
     processes = start_under_load(robot, session_members, model=str(model), autosave_period=0.05)
     time.sleep(np.random.default_rng(stop).uniform(0, 0.5))

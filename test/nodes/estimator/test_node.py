@@ -56,7 +56,7 @@ def test_joint_states_come_back_filtered_with_velocities_once_it_has_tuned_itsel
     assert int({v.key: v.value for v in robot.diagnosis("filter").values}["tunings"]) > 0
 
 
-def test_parameters_are_described_and_only_the_live_ones_change(robot, sensor):
+def test_parameters_are_described_and_only_the_live_ones_change(robot, sensor, rclpy_path):
     robot.estimator(history=1, filter={"noise_std": 1, "outlier_gate": 30})
     declared = parameter_specs()
     described = robot.call(DescribeParameters, "fbf/describe_parameters", names=list(declared)).descriptors

@@ -50,7 +50,7 @@ def test_a_best_effort_publisher_without_a_header_is_received(robot):
     assert robot.log().count("receipt") == 1
 
 
-def test_publishers_that_cannot_be_heard_are_named_until_they_are_mended(robot, sensor):
+def test_publishers_that_cannot_be_heard_are_named_until_they_are_mended(robot, sensor, rclpy_path):
     robot.estimator(
         state=[*X, "x=strict:point.x", "x=fieldless:point.x"],
         types=["point=geometry_msgs/msg/PointStamped"],
@@ -179,7 +179,7 @@ def test_silence_is_bridged_then_reported_and_the_node_resumes_at_once(robot, se
     assert_valid(simulation.estimates)
 
 
-def test_when_simulated_time_jumps_back_the_state_is_reset_and_the_model_kept(robot, sensor):
+def test_when_simulated_time_jumps_back_the_state_is_reset_and_the_model_kept(robot, sensor, rclpy_path):
     simulation = Simulation(robot, sensor)
     assert simulation.measure(300).status == StateEstimate.TRACKING
     simulation.advance(-5 * SECOND)
