@@ -87,6 +87,8 @@ def _advice(text: str, line: int) -> str:
     content = "".join(lines[line : line + 1])
     if "\u00a0" in "".join(lines[max(line - 3, 0) : line + 1]):
         return "; replace the no-break space on or just above that line"
+    if content.lstrip().startswith("```"):
+        return "; remove the lines of backticks, which are Markdown"
     if "\t" in content:
         return "; YAML takes spaces, not tabs"
     if content.count("[") > 1:

@@ -45,6 +45,7 @@ def test_the_estimators_sections_are_found(read, text):
         ("", "must hold settings"),
         (CLEAN + "    state: [b]\n", "line 6: state is given twice"),
         (CLEAN + "\thistory: 1\n", "line 6.*not tabs"),
+        (f"```yaml\n{CLEAN}```\n", "line 1.*Markdown"),
         (CLEAN + "    input: [/a:effort[elbow]]\n", "line 6.*quotes"),
         (CLEAN + "    history:\u00a01\n    forecast: 1\n", "no-break space"),
         (CLEAN + "history: 1\n", "'history' stands outside"),
