@@ -7,7 +7,7 @@ from setuptools import find_packages, setup
 
 ROOT = Path(__file__).parent
 PACKAGE = {element.tag: element for element in ElementTree.parse(ROOT / "package.xml").getroot()}
-EXTRAS = {"fast": ["numba>=0.55"], "plot": ["matplotlib>=3.5"], "bags": ["rosbags>=0.10"]}
+EXTRAS = {"fast": ["numba>=0.55"], "plot": ["matplotlib>=3.5"], "bags": ["rosbags>=0.10.11"]}
 
 setup(
     name=PACKAGE["name"].text,
