@@ -19,7 +19,7 @@ from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
 from fbf_ros.fbf.arrays import Floats
-from fbf_ros.fbf.engine.compiler import COMPILED
+from fbf_ros.fbf.engine.paths import path_in_use
 from fbf_ros.fbf.errors import FbfError
 from fbf_ros.fbf.tuning.history import CAPACITY
 from fbf_ros.systems import ikeda, noise
@@ -82,13 +82,12 @@ def _trained(fbf: FunctionalBayesianFilter, *columns: Floats) -> FunctionalBayes
     return fbf
 
 
-def _against(case: str, fbf: FunctionalBayesianFilter, ours: float, rival: float, target: float) -> Row:
+def _against(case: str, fbf: FunctionalBayesianFilter, ours: float, rival: float) -> Row:
     chosen, health = fbf.tuned_settings, fbf.health
     model = (
         f"{chosen.form} {chosen.order}, {chosen.propagation}, {health.centres}/{health.max_centres} centres"
     )
-    verdict = "met" if rival / ours >= target else "MISSED"
-    return [case, model, f"{ours:.1f}", f"{rival:.0f}", f"{rival / ours:.2f}", f"{target:g}: {verdict}"]
+    return [case, model, f"{ours:.1f}", f"{rival:.0f}", f"{rival / ours:.2f}"]
 
 
 def race_on_ikeda(fbf: FunctionalBayesianFilter) -> list[float]:
@@ -101,30 +100,35 @@ def race_on_ikeda(fbf: FunctionalBayesianFilter) -> list[float]:
     )
 
 
+def _arm(state: Floats, _dt: float, inputs: tuple[Floats]) -> Floats:
+    rates = state[7:] + accelerations(state[:7], state[7:], inputs[0]) / ARM_RATE
+    return np.concatenate([state[:7] + rates / ARM_RATE, rates])
+
+
+def race_on_arm(fbf: FunctionalBayesianFilter) -> list[float]:
+    """Learning, and the UKF."""
+    angles, torques = driven_arm(7, ARM_RATE, TUNED + BATCH * BATCHES)
+    ukf = unscented(14, _arm, np.full(14, 1e-5), np.full(7, ENCODER_NOISE))
+    return race([fbf.copy().step, ukf], angles[TUNED:], torques[TUNED:])
+
+
 def against_filterpy() -> Iterator[Row]:
-    fbf = _trained(FunctionalBayesianFilter(2), _ikeda_rows(TUNED)[0])
-    learning, frozen, rival = race_on_ikeda(fbf)
-    yield _against("Ikeda, learning", fbf, learning, rival, 8)
-    yield _against("Ikeda, frozen", fbf, frozen, rival, 15)
-    child = subprocess.run(
-        [sys.executable, "-m", __name__], input=pickle.dumps(fbf), stdout=subprocess.PIPE, check=True,
-        env={**os.environ, "FBF_NO_NUMBA": "1"},
-    )  # fmt: skip
-    learning, _, rival = pickle.loads(child.stdout)
-    yield _against("Ikeda, learning, without Numba", fbf, learning, rival, 1)
-
-    def arm(state: Floats, _dt: float, inputs: tuple[Floats]) -> Floats:
-        rates = state[7:] + accelerations(state[:7], state[7:], inputs[0]) / ARM_RATE
-        return np.concatenate([state[:7] + rates / ARM_RATE, rates])
-
+    small = _trained(FunctionalBayesianFilter(2), _ikeda_rows(TUNED)[0])
     angles, torques = driven_arm(7, ARM_RATE, TUNED + BATCH * BATCHES)
     # Kernels are asked for, since the tuner might find that this arm needs none.
-    fbf = _trained(
-        FunctionalBayesianFilter(7, 7, settings=Settings(terms="kernel")), angles[:TUNED], torques[:TUNED]
-    )
-    ukf = unscented(14, arm, np.full(14, 1e-5), np.full(7, ENCODER_NOISE))
-    ours, rival = race([fbf.step, ukf], angles[TUNED:], torques[TUNED:])
-    yield _against("7 joints, 7 torques, learning", fbf, ours, rival, 2)
+    arm = FunctionalBayesianFilter(7, 7, settings=Settings(terms="kernel"))
+    _trained(arm, angles[:TUNED], torques[:TUNED])
+    learning, frozen, rival = race_on_ikeda(small)
+    yield _against("Ikeda, learning", small, learning, rival)
+    yield _against("Ikeda, frozen", small, frozen, rival)
+    yield _against("7 joints, 7 torques, learning", arm, *race_on_arm(arm))
+    child = subprocess.run(
+        [sys.executable, "-m", __name__], input=pickle.dumps((small, arm)), stdout=subprocess.PIPE, check=True,
+        env={**os.environ, "FBF_NO_NUMBA": "1"},
+    )  # fmt: skip
+    (learning, _, rival), on_arm = pickle.loads(child.stdout)
+    yield _against("Ikeda, learning, without Numba", small, learning, rival)
+    yield _against("7 joints, 7 torques, learning, without Numba", arm, *on_arm)
 
 
 def long_run() -> str:
@@ -146,7 +150,7 @@ def growth(channels: int, centres: int, structure: str) -> Row:
     angles, torques = driven_arm(channels, 10.0, 1000)
     told = Settings(self_tuning=False, max_centres=centres, kernel_width=0.5, weight_covariance=structure)
     fbf = _trained(FunctionalBayesianFilter(channels, channels, settings=told), angles[:500], torques[:500])
-    covariance = np.ones(sum(core.covariance.size for core in fbf._supervisor.model.cores))
+    covariance = np.ones(fbf._supervisor.model.arrays.weight_covariance.size)
     ours, floor = race(
         [fbf.step, lambda *_: np.negative(covariance, out=covariance)], angles[500:], torques[500:]
     )
@@ -159,10 +163,10 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="./run bench speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     chosen = parser.parse_args(argv).only
-    if not COMPILED:
+    if not path_in_use().is_compiled:
         raise FbfError("this benchmark needs Numba; it turns it off itself where it should")
     if "filterpy" in chosen:
-        header = ["Case", "Model", "fbf (µs)", "FilterPy's UKF (µs)", "Times faster", "Target"]
+        header = ["Case", "Model", "fbf (µs)", "FilterPy's UKF (µs)", "Times faster"]
         print(table(header, against_filterpy()), end="\n\n", flush=True)
     if "growth" in chosen:
         sizes = [(n, 32, "exact") for n in (1, 2, 4, 8)] + [(n, 32, "blocks") for n in (2, 4, 8, 16, 32)]
@@ -181,4 +185,5 @@ def main(argv: list[str]) -> int:
 
 
 if __name__ == "__main__":  # the child process that runs without Numba
-    sys.stdout.buffer.write(pickle.dumps(race_on_ikeda(pickle.loads(sys.stdin.buffer.read()))))
+    on_ikeda, on_arm = pickle.loads(sys.stdin.buffer.read())
+    sys.stdout.buffer.write(pickle.dumps((race_on_ikeda(on_ikeda), race_on_arm(on_arm))))

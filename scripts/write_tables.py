@@ -10,7 +10,7 @@ import sys
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
-from fbf_ros.fbf.paper.settings import PaperSettings
+from fbf_ros.fbf.paper.paper_settings import PaperSettings
 from fbf_ros.fbf.schema import Spec, specs
 from fbf_ros.fbf.settings import Settings
 from fbf_ros.nodes.demo.scenarios import Scenario

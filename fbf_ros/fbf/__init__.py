@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import FbfError as FbfError
+    from .estimate import Attitude as Attitude
     from .estimate import Estimate as Estimate
     from .estimate import Health as Health
     from .estimate import Status as Status
@@ -15,30 +16,45 @@ if TYPE_CHECKING:
     from .information import information_potential as information_potential
     from .information import renyi_quadratic_entropy as renyi_quadratic_entropy
     from .layout import Recording as Recording
-    from .loading import load_filter as load_filter
-    from .paper.filter import PaperFilter as PaperFilter
-    from .paper.settings import PaperSettings as PaperSettings
+    from .paper.paper_filter import PaperFilter as PaperFilter
+    from .paper.paper_settings import PaperSettings as PaperSettings
+    from .parts.kernels.kernel import Kernel as Kernel
+    from .parts.motions.motion import Chain as Chain
+    from .parts.motions.motion import Motion as Motion
+    from .parts.part import number as number
+    from .parts.registry import register as register
+    from .parts.sensors.flaw import Flaw as Flaw
+    from .parts.sensors.flaw import Wander as Wander
     from .settings import Settings as Settings
     from .smoothing import smooth as smooth
+    from .storage.loading import load_filter as load_filter
 
 # Each is imported on first use, so that reading the settings loads neither NumPy nor Numba.
 _HOMES = {
     "FunctionalBayesianFilter": "filter",
     "Settings": "settings",
     "Estimate": "estimate",
+    "Attitude": "estimate",
     "Status": "estimate",
     "Health": "estimate",
     "FbfError": "errors",
-    "load_filter": "loading",
+    "load_filter": "storage.loading",
     "Recording": "layout",
     "fit": "fitting",
     "FitReport": "fitting",
     "smooth": "smoothing",
-    "PaperFilter": "paper.filter",
-    "PaperSettings": "paper.settings",
+    "PaperFilter": "paper.paper_filter",
+    "PaperSettings": "paper.paper_settings",
     "correntropy": "information",
     "information_potential": "information",
     "renyi_quadratic_entropy": "information",
+    "Motion": "parts.motions.motion",
+    "Chain": "parts.motions.motion",
+    "Kernel": "parts.kernels.kernel",
+    "Flaw": "parts.sensors.flaw",
+    "Wander": "parts.sensors.flaw",
+    "number": "parts.part",
+    "register": "parts.registry",
 }
 __all__ = list(_HOMES)
 

@@ -2,6 +2,7 @@
 
 import enum
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,20 @@ class Status(enum.IntEnum):
     PREDICTING_ONLY = 2
 
 
+class Attitude(NamedTuple):
+    """What an estimate says of a rotation besides its quaternion, in radians.
+
+    Attributes:
+        covariance: Of the error as a rotation about the fixed x, y and z axes (REP-103), shape (3, 3).
+        angular_velocity: About the body's axes, per unit of `dt`, shape (3,); None if there are no rates.
+        angular_velocity_std: Likewise.
+    """
+
+    covariance: Floats
+    angular_velocity: Floats | None
+    angular_velocity_std: Floats | None
+
+
 @dataclass(slots=True)
 class Estimate:
     """The state after one step, in the user's units.
@@ -29,9 +44,10 @@ class Estimate:
         status: Warming up, tracking, or predicting only because this step used no measurement.
         innovation: Each state sensor's prediction error over its expected standard deviation;
             NaN where it gave no value.
-        rate: Change of each channel per unit of `dt`, or None if the form has no rates.
+        rate: Change of each channel per unit of `dt`, or None if the settings ask for a form without rates.
         rate_std: Standard deviation of `rate`, or None.
         outside: Whether the estimate rests on observations or commands unlike those that were taught.
+        rotations: One for each of the filter's rotations.
     """
 
     mean: Floats
@@ -42,6 +58,7 @@ class Estimate:
     rate: Floats | None = None
     rate_std: Floats | None = None
     outside: bool = False
+    rotations: tuple[Attitude, ...] = ()
 
     @property
     def std(self) -> Floats:

@@ -12,19 +12,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, as_vector
-from .design import as_settings, fuses_observations
-from .engine.core import CONSISTENCY, FAILURES, OUTLIERS
-from .engine.step import run_step
+from .charts import Charts
 from .errors import DataError, ModelFileError, SettingError
 from .estimate import Estimate, Health
+from .labels import Labels
 from .layout import Layout
-from .model import NO_HISTORY
-from .model_file import FilePath, read_model, reading, write_model
-from .persistence import ALGORITHM, describe, restore
+from .modelling.design import as_settings, fuses_observations
+from .modelling.findings import in_words
 from .settings import Settings
+from .storage import format_1, format_2
+from .storage.archive import FilePath, read_model, reading, write_model
 from .teaching.stand_in import BRIEF, Situation, StandIn
 from .tuning.background import Background
-from .tuning.history import ROLLBACK_ROOM
+from .tuning.history import ROLLBACK_ROOM, ROOM
 from .tuning.supervisor import Supervisor
 
 
@@ -38,7 +38,10 @@ class FunctionalBayesianFilter:
         settings: Whatever is not to be found from the data.
         angles: Indices of the state channels that wrap at ±π.
         sensors: For each element of a measurement, the state that it measures. By default one for each.
-        names: Channel names under the keys "state", "input" and "observation", for the model file.
+        names: Under the keys "state", "input", "observation", "mode" and "sensor", for the model file.
+        n_modes: Labels, such as a gear or a gait, on which the dynamics may depend.
+        rotations: For each, the four state channels (x, y, z, w) that are one quaternion. In the lists of
+            `settings` it counts as three channels, in radians.
 
     Attributes:
         learning: Set it to False to freeze the weights and pause self-tuning.
@@ -54,30 +57,44 @@ class FunctionalBayesianFilter:
         angles: Sequence[int] = (),
         sensors: Sequence[int] | None = None,
         names: Mapping[str, Sequence[str]] | None = None,
+        n_modes: int = 0,
+        rotations: Sequence[Sequence[int]] = (),
     ) -> None:
         if not isinstance(settings, Settings | None):
             raise SettingError(f"settings must be a Settings, not {type(settings).__name__}")
-        layout = Layout.checked(n_states, n_inputs, n_observations, angles, sensors, names)
-        self.learning = True
-        self._begin(layout, settings or Settings())
+        layout = Layout.checked(
+            n_states, n_inputs, n_observations, angles, sensors, names, n_modes, rotations
+        )
+        self._begin(layout, settings or Settings(), Labels(n_modes), learning=True)
         self._supervisor.check_size()
 
-    def _begin(self, layout: Layout, settings: Settings) -> None:
-        stand_in = StandIn.if_teachable(layout, settings)
-        is_fused = stand_in is None or fuses_observations(layout, settings)
-        self._adopt(Supervisor(layout if is_fused else layout.without_observations(), settings), stand_in)
+    def _begin(self, layout: Layout, settings: Settings, labels: Labels, learning: bool) -> None:
+        charts = Charts.if_needed(layout)
+        inner = charts.layout if charts else layout
+        stand_in = StandIn.if_teachable(inner, settings)
+        is_fused = stand_in is None or fuses_observations(inner, settings)
+        supervisor = Supervisor(inner if is_fused else inner.without_observations(), settings)
+        self.__setstate__(format_2.Contents(layout, supervisor, stand_in, labels, charts, learning))
 
-    def _adopt(self, supervisor: Supervisor, stand_in: StandIn | None) -> None:
-        layout = (stand_in or supervisor).layout
-        self._supervisor, self._stand_in, self._layout = supervisor, stand_in, layout
-        self._own_columns = layout.columns_of(supervisor.layout)
-        supervisor.is_relieved = supervisor.layout != layout
+    def __setstate__(self, contents: format_2.Contents) -> None:
+        self._layout, self._supervisor, self._stand_in, self._labels, self._charts, self.learning = contents
+        layout = self._layout
+        self._inner = self._charts.layout if self._charts else layout
+        self._own_columns = self._inner.columns_of(self._supervisor.layout)
+        self._supervisor.is_relieved = self._supervisor.layout != self._inner
         self.n_states, self.n_inputs = layout.n_states, layout.n_inputs
-        self.n_observations = layout.n_observations
+        self.n_observations, self.n_modes = layout.n_observations, layout.n_modes
         self.angles, self.sensors, self.names = layout.angles, layout.sensors, layout.names
+        self.rotations = layout.rotations
         row = self._row = np.full(layout.width, np.nan)
         self._measurement, self._observations = row[layout.sensor_columns], row[layout.observation_columns]
         self._inputs, self._variances = row[layout.input_columns], row[layout.variance_columns]
+
+    @property
+    def _contents(self) -> format_2.Contents:
+        return format_2.Contents(
+            self._layout, self._supervisor, self._stand_in, self._labels, self._charts, self.learning
+        )
 
     def step(
         self,
@@ -87,6 +104,7 @@ class FunctionalBayesianFilter:
         *,
         dt: float | None = None,
         variance: ArrayLike | None = None,
+        mode: Any = None,
     ) -> Estimate:
         """Advance to the next sample and take it in. A value that is NaN, infinite or None is missing.
 
@@ -96,18 +114,15 @@ class FunctionalBayesianFilter:
             observations: The other sensors' values.
             dt: Time since the last step, in any one unit. 0 is the same instant, None the usual period.
             variance: This sample's noise variance for each state sensor, then each observation, if known.
+                For a rotation the first three are about the fixed axes, in rad², and the fourth is unused.
+            mode: A label (text, a number or a truth value), or one for each mode. A missing one stays.
         """
-        self._fill_row(measurement, inputs, observations, dt, variance)
-        return self._take_row()
-
-    def _fill_row(
-        self, measurement: Any, inputs: Any, observations: Any, dt: float | None, variance: Any
-    ) -> None:
-        if dt is not None:
-            if not dt >= 0:
-                raise DataError(f"dt must be zero or more, not {dt!r}")
-            self._row[0] = dt
+        row = self._row
         try:
+            if dt is not None:
+                if not dt >= 0:
+                    raise DataError(f"dt must be zero or more, not {dt!r}")
+                row[0] = dt
             if measurement is not None:
                 _fill(self._measurement, measurement, "measurement")
             if inputs is not None:
@@ -116,77 +131,89 @@ class FunctionalBayesianFilter:
                 _fill(self._observations, observations, "observations")
             if variance is not None:
                 _fill(self._variances, variance, "variance")
-        except DataError:
-            self._row.fill(np.nan)
-            raise
+            if mode is not None:
+                row[self._layout.mode_columns] = self._labels.codes(mode)
+            if self._stand_in is None and self._charts is None:
+                return self._take_own(row)
+            return self._take(row, self._take_own, self.learning)
+        finally:
+            row.fill(math.nan)
 
-    def _take_row(self) -> Estimate:
-        if self._stand_in is None:
-            return self._take_own(self._row)
-        return self._take_with(self._stand_in, self._take_own, self.learning)
+    def _take(self, row: Floats, take_own: Callable[[Floats], Estimate], learning: bool) -> Estimate:
+        """`row` is laid out as the user's channels are."""
+        if self._charts is None:
+            return self._take_inner(row, take_own, learning)
+        return self._charts.outward(self._take_inner(self._charts.inward(row), take_own, learning))
 
     def _take_own(self, row: Floats) -> Estimate:
         supervisor = self._supervisor
         history = supervisor.history
-        used = run_step(supervisor.model.machine, row, self.learning, history.ring, history.count)
+        at = history.count % ROOM
+        history.ring[at] = row
+        used = supervisor.model.run(history.ring, history.outcomes, at, at + 1, self.learning)
         history.count += 1
         if history.count >= supervisor.next_review:
             supervisor.review(self.learning)
-        return supervisor.model.estimate(used, supervisor.schedule.warm)
+        return supervisor.estimate(used)
 
     def _imagine_own(self, row: Floats) -> Estimate:
-        model = self._supervisor.model
-        return model.estimate(
-            run_step(model.machine, row, False, NO_HISTORY, 0), self._supervisor.schedule.warm
-        )
+        return self._supervisor.estimate(self._supervisor.model.step(row, False))
 
-    def _take_with(
-        self, stand_in: StandIn, take_own: Callable[[Floats], Estimate], learning: bool
-    ) -> Estimate:
+    def _take_inner(self, row: Floats, take_own: Callable[[Floats], Estimate], learning: bool) -> Estimate:
         """While a lesson stands in, the model is shown no observations, which could only lead it astray."""
-        row, own_row = self._row, self._row[self._own_columns]
-        try:
-            if stand_in.is_standing_in:
-                own_row[self._supervisor.layout.observation_columns] = np.nan
-            if not stand_in.now.is_alone:
-                own = take_own(own_row)
-            elif row[0] == math.inf or np.isfinite(self._measurement).any():
-                own_row[0] = math.inf  # the model has rested since its state expired
-                own = take_own(own_row)
-            else:
-                own = self._supervisor.model.estimate(0, True)
-            return stand_in.amend(row, own, self._supervisor.model, learning)
-        finally:
-            row.fill(np.nan)
+        stand_in, own_row = self._stand_in, row[self._own_columns]
+        if stand_in is None:
+            return take_own(own_row)
+        if stand_in.is_standing_in:
+            own_row[self._supervisor.layout.observation_columns] = np.nan
+        if not stand_in.now.is_alone:
+            own = take_own(own_row)
+        elif row[0] == math.inf or np.isfinite(row[self._inner.sensor_columns]).any():
+            own_row[0] = math.inf  # the model has rested since its state expired
+            own = take_own(own_row)
+        else:
+            own = self._supervisor.estimate(0)
+        return stand_in.amend(row, own, self._supervisor.model, learning)
 
     def forecast(
-        self, steps: int, inputs: ArrayLike | None = None, *, dt: float | None = None
+        self, steps: int, inputs: ArrayLike | None = None, *, dt: float | None = None, mode: Any = None
     ) -> list[Estimate]:
         """The next `steps` estimates if nothing were measured. The filter does not change.
 
-        `inputs` has shape (steps, n_inputs); without it the last inputs are held.
+        `inputs` has shape (steps, n_inputs); without it the last inputs are held. `mode` holds for all steps.
         """
         if steps < 0:
             raise DataError(f"steps must be zero or more, not {steps!r}")
+        if dt is not None and not dt >= 0:
+            raise DataError(f"dt must be zero or more, not {dt!r}")
         planned: Any = [None] * steps if inputs is None else inputs
         if not hasattr(planned, "__len__") or len(planned) != steps:
             raise DataError(f"inputs must have one row for each of the {steps} steps")
-        model, stand_in, estimates = self._supervisor.model, self._stand_in, []
+        rows = np.full((steps, self._layout.width), np.nan)
+        rows[:, 0] = np.nan if dt is None else dt
+        if mode is not None:
+            rows[:, self._layout.mode_columns] = self._labels.codes(mode)
+        for row, commands in zip(rows, planned, strict=True):
+            _fill(row[self._layout.input_columns], commands, "inputs")
+        model, stand_in, anchors = (
+            self._supervisor.model,
+            self._stand_in,
+            self._charts and self._charts.anchors,
+        )
         if stand_in and not stand_in.is_standing_in and steps <= BRIEF:  # waking a lesson takes longer
-            stand_in = None
+            self._stand_in = None
         snapshot = model.snapshot()
         try:
-            with stand_in.imagining() if stand_in else nullcontext():
-                for row in planned:
-                    self._fill_row(None, row, None, dt, None)
-                    if stand_in:
-                        estimates.append(self._take_with(stand_in, self._imagine_own, False))
-                    else:
-                        estimates.append(self._imagine_own(self._row[self._own_columns]))
-                        self._row.fill(np.nan)
+            with self._stand_in.imagining() if self._stand_in else nullcontext():
+                return [self._take(row, self._imagine_own, False) for row in rows]
         finally:
+            self._stand_in = stand_in
             model.return_to(snapshot)
-        return estimates
+            self._anchor(anchors)
+
+    def _anchor(self, anchors: Any) -> None:
+        if self._charts:
+            self._charts.anchors = anchors
 
     def reset_state(self, mean: ArrayLike | None = None, covariance: ArrayLike | None = None) -> None:
         """Forget the state and keep the model. A channel starts at `mean`, or else when next measured.
@@ -194,35 +221,44 @@ class FunctionalBayesianFilter:
         `covariance` has shape (n_states, n_states); by default it is that of the sensors' noise.
         """
         values = as_vector(mean, self.n_states, "mean")
-        given = np.flatnonzero(np.isfinite(values))
-        moments = None if covariance is None else _as_covariance(covariance, self.n_states, given)
+        moments = None if covariance is None else _as_covariance(covariance, np.isfinite(values))
         self.step(dt=math.inf)
-        if len(given):
-            # As a measurement, it also reaches any model that is later tuned on this history.
-            leads = np.array(self._supervisor.model.scales.leads)[given]
-            self._measurement[leads], self._row[0] = values[given], 0.0
-            if moments is not None:
-                self._variances[leads] = np.maximum(moments.diagonal(), np.finfo(float).tiny ** 0.25)
-            self._take_row()
-            if moments is not None:
-                self._supervisor.model.correlate(given, moments)
+        if not np.isfinite(values).any():
+            return
+        # As a measurement, it also reaches any model that is later tuned on this history.
+        row, inner = np.full(self._layout.width, np.nan), self._inner
+        row[0], row[[1 + self.sensors.index(c) for c in range(self.n_states)]] = 0.0, values
+        if self._charts:
+            row, moments = self._charts.inward(row), self._charts.covariance_inside(values, moments)
+        leads = np.array([inner.sensors.index(c) for c in range(inner.n_states)])
+        given = np.flatnonzero(np.isfinite(row[1 + leads]))
+        if moments is not None:
+            row[inner.variance_columns][leads] = np.maximum(moments.diagonal(), np.finfo(float).tiny ** 0.25)
+        self._take_inner(row, self._take_own, self.learning)
+        if moments is not None:
+            self._supervisor.model.correlate(given, moments[np.ix_(given, given)])
 
     def forget(self) -> None:
         """Drop the model, the state and the history, as if new."""
         background = self._supervisor.background
-        self._begin(self._layout, self.settings)
+        self._begin(self._layout, self.settings, self._labels, self.learning)
         self.tune_in_background(background.executor if background else None)
 
     def checkpoint(self) -> object:
         """A mark for `rollback`, good for up to 1,024 later steps."""
-        return self._supervisor.checkpoint(), self._steps, self._stand_in and self._stand_in.checkpoint()
+        taught, anchors = (
+            self._stand_in and self._stand_in.checkpoint(),
+            self._charts and self._charts.anchors,
+        )
+        return self._supervisor.checkpoint(), self._steps, taught, anchors
 
     def rollback(self, mark: Any) -> None:
         """Undo every step since `checkpoint` gave `mark`, so that late data can be put in its place."""
-        own, steps, taught = mark
+        own, steps, taught, anchors = mark
         if own.supervisor is not self._supervisor or not 0 <= self._steps - steps <= ROLLBACK_ROOM:
             raise DataError(f"that checkpoint is not among this filter's last {ROLLBACK_ROOM} steps")
         self._supervisor.rollback(own)
+        self._anchor(anchors)
         if self._stand_in:
             self._stand_in.rollback(taught)
 
@@ -251,24 +287,24 @@ class FunctionalBayesianFilter:
         """An independent filter in the same condition. It tunes inside `step`."""
         return copy.copy(self)
 
-    def __getstate__(self) -> tuple[Supervisor, StandIn | None, bool]:
-        return self._supervisor.copy(), self._stand_in and self._stand_in.copy(), self.learning
-
-    def __setstate__(self, state: tuple[Supervisor, StandIn | None, bool]) -> None:
-        self._adopt(*state[:2])
-        self.learning = state[2]
+    def __getstate__(self) -> format_2.Contents:
+        return self._contents._replace(
+            supervisor=self._supervisor.copy(),
+            stand_in=self._stand_in and self._stand_in.copy(),
+            labels=copy.deepcopy(self._labels),
+            charts=copy.copy(self._charts),
+        )
 
     def save(self, path: FilePath) -> None:
         """Write everything needed to go on exactly as if there had been no stop. The write is atomic."""
-        header, arrays = describe(self._supervisor, self._stand_in)
-        write_model(path, {**header, "learning": bool(self.learning)}, arrays)
+        write_model(path, *format_2.describe(self._contents))
 
     @classmethod
     def load(cls, path: FilePath, *, self_tuning: bool | None = None) -> "FunctionalBayesianFilter":
         """Read a file from `save`. `self_tuning`, if given, replaces the saved setting."""
         header, arrays = read_model(path)
         with reading(path):
-            if header["algorithm"] != ALGORITHM:
+            if header["algorithm"] != format_2.ALGORITHM:
                 raise ModelFileError(
                     f"{path} holds a model of the {header['algorithm']} algorithm; use load_filter"
                 )
@@ -278,10 +314,11 @@ class FunctionalBayesianFilter:
     def _from_saved(
         cls, header: Mapping[str, Any], arrays: Mapping[str, Floats], self_tuning: bool | None
     ) -> "FunctionalBayesianFilter":
-        (supervisor, stand_in), loaded = restore(header, arrays), cls.__new__(cls)
+        contents = (format_1 if header["version"] == 1 else format_2).restore(header, arrays)
         if self_tuning is not None:
-            supervisor.settings = replace(supervisor.settings, self_tuning=self_tuning)
-        loaded.__setstate__((supervisor, stand_in, bool(header["learning"])))
+            contents.supervisor.settings = replace(contents.supervisor.settings, self_tuning=self_tuning)
+        loaded = cls.__new__(cls)
+        loaded.__setstate__(contents)
         return loaded
 
     @property
@@ -295,16 +332,26 @@ class FunctionalBayesianFilter:
         return as_settings(self._supervisor.model.design, self._supervisor.layout, self.settings)
 
     @property
+    def findings(self) -> dict[str, str]:
+        """What has been found of each sensor, in words. They take `dt` to be in seconds."""
+        return in_words(self._supervisor.model, self._supervisor.layout.names)
+
+    @property
+    def labels(self) -> list[list[str]]:
+        """For each mode, the labels that have been seen."""
+        return self._labels.seen
+
+    @property
     def health(self) -> Health:
         model, schedule = self._supervisor.model, self._supervisor.schedule
-        counters, now = model.shared.memory, self._stand_in.now if self._stand_in else Situation()
+        sensors, now = model.arrays.sensors, self._stand_in.now if self._stand_in else Situation()
         return Health(
             steps=self._steps,
-            centres=max(int(np.count_nonzero(core.features.distinctness)) for core in model.cores),
+            centres=int(model.arrays.blocks["centres"].max()),
             max_centres=model.design.max_centres,
-            consistency=float(counters[CONSISTENCY]),
-            outliers=int(counters[OUTLIERS]),
-            failures=int(counters[FAILURES]) + now.failures,
+            consistency=float(sensors["consistency"][sensors["column"] >= 0].mean()),
+            outliers=int(sensors["outliers"].sum()),
+            failures=int(model.arrays.blocks["failures"].sum()) + now.failures,
             tunings=schedule.tunings,
             lessons=now.taught.lessons,
             is_standing_in=bool(self._stand_in and self._stand_in.is_standing_in),
@@ -322,12 +369,13 @@ def _fill(target: Floats, values: Any, name: str) -> None:
     target[...] = as_vector(values, len(target), name)  # accepts a lone number, or names what is wrong
 
 
-def _as_covariance(covariance: ArrayLike, size: int, given: Any) -> Floats:
-    """The rows and columns `given` of a matrix that must be a covariance there."""
+def _as_covariance(covariance: ArrayLike, is_given: Any) -> Floats:
+    """A matrix that must be a covariance in the rows and columns that are given; the others become 0."""
+    size = len(is_given)
     if np.shape(covariance) != (size, size):
         raise DataError(f"covariance must have shape {(size, size)}, not {np.shape(covariance)}")
     whole = as_vector(np.ravel(covariance), size * size, "covariance").reshape(size, size)
-    matrix = whole[np.ix_(given, given)]
+    matrix = np.where(is_given & is_given[:, None], whole, 0.0)
     tolerance = 1e-9 * np.abs(matrix).max(initial=0.0)
     is_symmetric = np.isfinite(matrix).all() and (np.abs(matrix - matrix.T) <= tolerance).all()
     if not is_symmetric or (np.linalg.eigvalsh(matrix) < -tolerance).any():

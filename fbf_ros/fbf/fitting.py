@@ -1,20 +1,24 @@
 """The best model from a whole recording, and an honest look at how well it predicts."""
 
+import copy
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .arrays import Floats
+from .charts import Charts
 from .errors import DataError, SettingError
 from .filter import FunctionalBayesianFilter
-from .layout import Recording, as_rows
-from .model import Model
+from .layout import Recording, as_rows, measured_rows
+from .modelling.model import Model
+from .modelling.survey import examine
 from .settings import Settings
-from .survey import measured_rows
 from .teaching.assessment import TeachingReport, assess
-from .tuning.search import Job, Result, guess, tune
-from .tuning.trial import Judge
+from .tuning.dropouts import FOR_MEANS, Dropouts
+from .tuning.search import Job, Tuned, guess, tune
 
 MAX_ROWS = 32768
 LEAST_ROWS = 50
@@ -22,6 +26,7 @@ HELD_BACK_SHARE = 0.2
 LONGEST_HORIZON = 50
 ROUNDS = (0.1, 0.3, 1.0, 1.0)  # shares of the training rows; each tuning starts from the one before
 EFFORT = 3.0
+MOST_BYTES = 2**28  # of the models that the held-back forecasts start from
 
 Progress = Callable[[float], object]
 
@@ -32,6 +37,7 @@ class FitReport:
 
     Each error has shape (n_states,) and is in the channel's units. It is measured against the sensor, so
     it includes the sensor's noise. The kinematic filter is tuned on the same rows, and learns nothing.
+    A rotation counts as three channels here, the turns about its body's axes in radians.
 
     Attributes:
         held_back: Rows in the tail.
@@ -57,9 +63,11 @@ def fit(fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress 
     if not isinstance(fbf, FunctionalBayesianFilter):
         raise SettingError("fit needs the default algorithm")
     show, share = progress or (lambda share: None), 0.5 if fbf._stand_in else 1.0
-    report = fit_dynamics(fbf, as_rows(recording, fbf._layout), lambda done: show(share * done))
+    report = fit_dynamics(fbf, *inner_rows(fbf, recording), lambda done: show(share * done))
     if stand_in := fbf._stand_in:
-        teaching = assess(stand_in.notebook.taught_rows(), stand_in.layout, stand_in.least_noise_std)
+        teaching = assess(
+            stand_in.notebook.taught_rows(), stand_in.layout, stand_in.least_noise_std, fbf.n_modes
+        )
         show(0.8)
         stand_in.study()
         show(1.0)
@@ -67,8 +75,36 @@ def fit(fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress 
     return report
 
 
-def fit_dynamics(fbf: FunctionalBayesianFilter, all_rows: Floats, report: Progress) -> FitReport:
-    """`fit`, but a lesson is left to be made when one is needed."""
+def user_rows(fbf: FunctionalBayesianFilter, recording: Recording) -> Floats:
+    rows = as_rows(recording, fbf._layout)
+    if recording.modes is not None:
+        if len(recording.modes) != len(rows):
+            raise DataError(f"modes must have {len(rows)} rows, not {len(recording.modes)}")
+        for row, mode in zip(rows, recording.modes, strict=True):
+            row[fbf._layout.mode_columns] = np.nan if mode is None else fbf._labels.codes(mode)
+    return rows
+
+
+def inner_rows(fbf: FunctionalBayesianFilter, recording: Recording) -> tuple[Floats, list[Any]]:
+    """The rows with each rotation as its turns; and the anchors after each, which a kinematic filter sets."""
+    rows = user_rows(fbf, recording)
+    if fbf._charts is None:
+        return rows, [None] * len(rows)
+    charts, inner, anchors = Charts(fbf._layout), np.empty((len(rows), fbf._inner.width)), []
+    guide = FunctionalBayesianFilter(
+        fbf._inner.n_states, settings=Settings(terms="none"), sensors=fbf._inner.sensors
+    )
+    for row, charted in zip(rows, inner, strict=True):
+        charted[:] = charts.inward(row)
+        charts.outward(guide.step(charted[fbf._inner.sensor_columns], dt=row[0] if row[0] >= 0 else None))
+        anchors.append(charts.anchors)
+    return inner, anchors
+
+
+def fit_dynamics(
+    fbf: FunctionalBayesianFilter, all_rows: Floats, anchors: list[Any], report: Progress
+) -> FitReport:
+    """`fit` on what `inner_rows` gives, but a lesson is left to be made when one is needed."""
     layout, settings = fbf._supervisor.layout, fbf.settings
     rows, beyond = np.split(np.ascontiguousarray(all_rows[:, fbf._own_columns]), [MAX_ROWS])
     measured = np.flatnonzero(measured_rows(rows, layout))
@@ -78,7 +114,7 @@ def fit_dynamics(fbf: FunctionalBayesianFilter, all_rows: Floats, report: Progre
         )
     split, end = int(measured[int((1 - HELD_BACK_SHARE) * len(measured))]), int(measured[-1]) + 1
 
-    def best(settings: Settings, stop: int, before: Result | None) -> Result:
+    def best(settings: Settings, stop: int, before: Tuned | None) -> Tuned:
         if not settings.self_tuning:
             return guess(layout, settings, rows[:stop], settings.terms or "kernel")
         return tune(Job(layout, settings, rows[:stop], pool=before.pool if before else (), effort=EFFORT))
@@ -91,11 +127,13 @@ def fit_dynamics(fbf: FunctionalBayesianFilter, all_rows: Floats, report: Progre
     plain = replace(settings, self_tuning=True, terms="none", form=None, order=None, process_noise_std=None)
     horizon = int(np.clip((end - split) // 10, 1, LONGEST_HORIZON))
     errors = [
-        _held_back_errors(r.model, rows[:end], split, horizon) for r in (result, best(plain, split, None))
+        _held_back_errors(r.model, rows[:end], split, horizon, settings)
+        for r in (result, best(plain, split, None))
     ]
     report(1 - 1 / (len(ROUNDS) + 2))
 
     fbf.forget()
+    fbf._anchor(anchors[-1])
     fbf._supervisor.install(best(settings, len(rows), result), rows, beyond)
     if fbf._stand_in:
         fbf._stand_in.teach(all_rows)
@@ -103,17 +141,20 @@ def fit_dynamics(fbf: FunctionalBayesianFilter, all_rows: Floats, report: Progre
     return FitReport(end - split, horizon, *errors[0], *errors[1])
 
 
-def _held_back_errors(model: Model, rows: Floats, split: int, horizon: int) -> tuple[Floats, Floats]:
+def _held_back_errors(
+    model: Model, rows: Floats, split: int, horizon: int, settings: Settings
+) -> tuple[Floats, Floats]:
     """RMS errors one step and `horizon` steps ahead, of a model that has seen the rows before `split`."""
-    tail = rows[split - 1 :]
-    results = []
+    tail, results = rows[split:], []
+    findings = examine(rows, model.layout, settings.bandwidth, is_thorough=False)
+    findings = replace(findings, times=findings.times[split:], is_true=findings.is_true[split:])
+    measured = np.flatnonzero(measured_rows(tail, model.layout))
+    kept = sum(getattr(model.arrays, name).nbytes for name in FOR_MEANS)
     for length in (1, horizon):
-        rehearsals = np.zeros(len(tail), dtype=np.int64)
-        rehearsals[1 : len(tail) - length + 1 : max(length // 5, 1)] = length
-        judge = Judge(model.layout, model.scales, tail, np.ones(model.layout.n_states), rehearsals)
-        start = model.snapshot()
-        errors = judge.errors(model.replay(tail[1:], rehearsals[1:])[1])
-        model.return_to(start)
-        counts = judge.usable.sum(0)
+        apart = max(length // 5, math.ceil(len(measured) * kept / MOST_BYTES))
+        dropouts = Dropouts(
+            model.layout, tail, findings, dict.fromkeys(measured[:-length:apart].tolist(), length)
+        )
+        errors, counts = dropouts.rehearse(copy.copy(model), tail)[1][:, 0], dropouts.usable.sum(0)
         results.append(np.sqrt((errors**2).sum(0) / np.where(counts, counts, np.nan)))
     return results[0], results[1]

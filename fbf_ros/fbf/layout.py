@@ -3,19 +3,22 @@
 import numbers
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Integers
+from .arrays import LARGEST, Floats, Integers, Mask
 from .errors import DataError, SettingError, SizeError
+from .parts.spaces.circle import Circle
+from .parts.spaces.space import Space
 
 MAX_CHANNELS = 128  # of each role
 
 
 @dataclass(frozen=True)
 class Layout:
-    """A row is [dt, state sensors, observations, inputs, variances of the sensors and observations]."""
+    """A row is [dt, state sensors, observations, inputs, modes, variances of the first two]."""
 
     n_states: int
     n_inputs: int
@@ -23,6 +26,8 @@ class Layout:
     angles: tuple[int, ...]
     sensors: tuple[int, ...]
     names: dict[str, list[str]] = field(default_factory=dict)
+    n_modes: int = 0
+    rotations: tuple[tuple[int, ...], ...] = ()
 
     @classmethod
     def checked(
@@ -33,8 +38,10 @@ class Layout:
         angles: Sequence[int] = (),
         sensors: Sequence[int] | None = None,
         names: Mapping[str, Sequence[str]] | None = None,
+        n_modes: int = 0,
+        rotations: Sequence[Sequence[int]] = (),
     ) -> "Layout":
-        counts = {"state": n_states, "input": n_inputs, "observation": n_observations}
+        counts = {"state": n_states, "input": n_inputs, "observation": n_observations, "mode": n_modes}
         for role, count in counts.items():
             least = int(role == "state")
             if not isinstance(count, numbers.Integral) or count < least:
@@ -46,6 +53,8 @@ class Layout:
             raise SettingError(f"sensors must name each state from 0 to {n_states - 1}, not {list(sensors)}")
         if not set(angles) <= set(sensors):
             raise SettingError(f"angles must be states from 0 to {n_states - 1}, not {list(angles)}")
+        _check_rotations(rotations, list(sensors), angles)
+        counts["sensor"] = len(sensors)
         for role, given in (names or {}).items():
             if role not in counts:
                 raise SettingError(f"the keys of names must be among {', '.join(counts)}, not {role!r}")
@@ -58,6 +67,8 @@ class Layout:
             tuple(map(int, angles)),
             tuple(map(int, sensors)),
             {role: [str(name) for name in given] for role, given in (names or {}).items()},
+            int(n_modes),
+            tuple(tuple(map(int, rotation)) for rotation in rotations),
         )
 
     @property
@@ -67,7 +78,7 @@ class Layout:
 
     @property
     def width(self) -> int:
-        return 1 + 2 * self.n_measured + self.n_inputs
+        return 1 + 2 * self.n_measured + self.n_inputs + self.n_modes
 
     @property
     def sensor_columns(self) -> slice:
@@ -80,6 +91,10 @@ class Layout:
     @property
     def input_columns(self) -> slice:
         return slice(1 + self.n_measured, 1 + self.n_measured + self.n_inputs)
+
+    @property
+    def mode_columns(self) -> slice:
+        return slice(self.input_columns.stop, self.input_columns.stop + self.n_modes)
 
     @property
     def variance_columns(self) -> slice:
@@ -100,6 +115,26 @@ class Layout:
         """For each sensor and observation, its place among the state channels and observations."""
         return (*self.sensors, *range(self.n_states, self.n_states + self.n_observations))
 
+    def space(self, owner: int) -> Space:
+        return Circle() if owner in self.angles else Space()
+
+
+def _check_rotations(rotations: Sequence[Sequence[int]], sensors: list[int], angles: Sequence[int]) -> None:
+    free = set(sensors) - set(angles)
+    for rotation in rotations:
+        if np.shape(rotation) != (4,) or len(free & set(rotation)) != 4:
+            raise SettingError(
+                f"a rotation is four states (x, y, z, w) that are no angles and in no other, not {rotation!r}"
+            )
+        if len({sensors.count(channel) for channel in rotation}) > 1:
+            raise SettingError(f"the four states of the rotation {rotation!r} must have equally many sensors")
+        free -= set(rotation)
+
+
+def measured_rows(rows: Floats, layout: Layout) -> Mask:
+    """Which rows hold a state measurement."""
+    return np.logical_or.reduce(np.abs(rows[:, layout.sensor_columns]) < LARGEST, axis=1)
+
 
 @dataclass(frozen=True)
 class Recording:
@@ -111,6 +146,7 @@ class Recording:
         observations: Shape (rows, n_observations), or None.
         dts: Time since the row before, shape (rows,), or None for even steps.
         variances: Shape (rows, state sensors + n_observations), or None.
+        modes: A label for each row, or a sequence of n_modes labels; or None.
     """
 
     measurements: ArrayLike
@@ -118,10 +154,11 @@ class Recording:
     observations: ArrayLike | None = None
     dts: ArrayLike | None = None
     variances: ArrayLike | None = None
+    modes: Sequence[Any] | None = None
 
 
 def as_rows(recording: Recording, layout: Layout) -> Floats:
-    """The recording in the engine's form, shape (rows, layout.width)."""
+    """The recording in the engine's form, shape (rows, layout.width). The modes are left blank."""
     parts = {
         "measurements": layout.sensor_columns,
         "inputs": layout.input_columns,

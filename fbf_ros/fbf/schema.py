@@ -8,7 +8,7 @@ import dataclasses
 import difflib
 import numbers
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -26,7 +26,7 @@ class Spec:
     meaning: str
     minimum: float | None = None
     maximum: float | None = None
-    choices: tuple[str, ...] = ()
+    choices: Collection[str] = ()
     many: bool = False  # a list of `kind`; a single value counts as a list of one
     live: bool = False  # may change while a node runs
 

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 
 from .errors import SettingError
+from .parts.registry import PARTS, part_class
 from .schema import Checked, setting
 
 TINY = 1e-100
 HUGE = 1e100
-MAX_INTEGRATORS = 3
 TERMS = ("none", "linear", "kernel")  # each adds to the one before
 
 
@@ -19,9 +19,8 @@ class Settings(Checked):
         bool, True, "Search for the unset settings. If false, they are guessed once, during warm-up."
     )
     tuning_effort: float | None = setting(
-        float, None, "Factor on the work of each tuning. Unset: 1 with Numba, and 0.1 without.",
-        minimum=0.01, maximum=100,
-    )  # fmt: skip
+        float, None, "Factor on the work of each tuning. Unset: 1.", minimum=0.01, maximum=100
+    )
     noise_std: tuple[float, ...] | float | None = setting(
         float, None, "Standard deviation of each state sensor's noise, in its units.",
         minimum=TINY, maximum=HUGE, many=True,
@@ -32,7 +31,7 @@ class Settings(Checked):
     )  # fmt: skip
     form: str | None = setting(
         str, None, "The fixed part of the transition: integrator for sampled mechanics, map, or delay line.",
-        choices=("integrator", "map", "delay"),
+        choices=PARTS["motion"].keys(),
     )  # fmt: skip
     order: int | None = setting(
         int, None, "Integrators (1 to 3) or delays per channel. A map has order 1.", minimum=1, maximum=16
@@ -87,9 +86,13 @@ class Settings(Checked):
         float, 6.0, "Standard deviations beyond which a lone measurement is ignored. 0 turns the guard off.",
         minimum=0, maximum=1000,
     )  # fmt: skip
+    kernel: str | None = setting(str, None, "The kernel's shape.", choices=PARTS["kernel"].keys())
+    bandwidth: float | None = setting(
+        float, None, "Hertz. Whatever is faster in a state sensor's readings is vibration, and not the signal.",
+        minimum=TINY, maximum=HUGE,
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        longest = {"map": 1, "integrator": MAX_INTEGRATORS}.get(self.form or "")
-        if longest and self.order and self.order > longest:
+        if self.form and self.order and self.order > (longest := part_class("motion", self.form).longest):
             raise SettingError(f"order must be at most {longest} with form {self.form}, not {self.order}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..fbf.errors import SettingError
-from ..fbf.paper.settings import PaperSettings
+from ..fbf.paper.paper_settings import PaperSettings
 from ..fbf.schema import Checked, Spec, setting, specs, unknown_key
 from ..fbf.settings import Settings
 from .channels.selectors import ROLES, Selector

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf.layout import MAX_CHANNELS
-from fbf_ros.fbf.model_file import MAX_UNPACKED_BYTES
+from fbf_ros.fbf.storage.archive import MAX_UNPACKED_BYTES
 from fbf_ros.logs.tables.dialect import MAX_COLUMNS
 from fbf_ros.logs.tables.lines import MAX_LINE_LENGTH
 from fbf_ros.stream.config_file import MAX_BYTES

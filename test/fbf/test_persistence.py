@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf import FbfError, FunctionalBayesianFilter, Settings, load_filter
-from fbf_ros.fbf.model_file import VERSION
+from fbf_ros.fbf.storage.archive import VERSION
 
 RELEASED = sorted(Path(__file__).with_name("saved").glob("*.fbf"))
 

@@ -1,9 +1,9 @@
 import numpy as np
+from fbf_ros.fbf.pickling import freeze, thaw
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fbf_ros.fbf.arrays import CACHE_LINE, address
-from fbf_ros.fbf.pickling import freeze, thaw
 
 SLICES = st.lists(st.tuples(st.integers(0, 2), st.slices(4), st.slices(6), st.booleans()), max_size=6)
 

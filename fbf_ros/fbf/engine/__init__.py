@@ -1,4 +1,1 @@
-"""One filter step, written once. It runs as it stands on NumPy, or compiled if Numba is installed.
-
-So that both work, this code allocates nothing and leaves every long loop to `primitives`.
-"""
+"""Predict and update, for many candidate models at once. It knows arrays, and no part by name."""

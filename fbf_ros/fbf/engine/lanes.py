@@ -1,206 +1,202 @@
-"""Vector loops, written eight numbers at a time. This module needs Numba.
+"""The arrays that the engine works on. `modelling.assembly` fills them.
 
-The engine's rows hold tens of numbers. A loop that the compiler vectorises by itself spends most of such a
-row on checks and on a scalar tail; these have no checks, and one masked step for the tail.
+A model is one or more blocks, and a lane is one block of one candidate model. Each lane holds an exact joint
+Gaussian over some states s and the weights that drive them, with the period as the unit of time and each
+signal's spread as its unit:
+
+    s' = A s + B Ωᵀψ(z) + noise        reading = H s + noise        observation = Θᵀψ(z) + noise
+
+The regressors z come from the context: the inputs and the states of all blocks. Lanes of different sizes are
+padded to the largest, with elements that have no variance and no effect.
 """
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
-import numba
-from llvmlite import ir
-from numba.core import cgutils
-from numba.extending import intrinsic
+import numpy as np
 
-WIDTH = 8
-GROUPS = (1, 3, 5, 6)  # sums kept in registers at once, so that no addition waits for the one before
-WORD, INT = ir.IntType(64), ir.IntType(32)
-LANES = ir.VectorType(ir.DoubleType(), WIDTH)
-ZEROS = ir.Constant(LANES, [0.0] * WIDTH)
+from ..arrays import Floats
 
-
-class _Emitter:
-    """Writes the instructions of one loop. A `mask` of None stands for all lanes."""
-
-    def __init__(self, context: Any, builder: Any) -> None:
-        self.context, self.builder = context, builder
-
-    def array(self, kind: Any, value: Any) -> Any:
-        return self.context.make_array(kind)(self.context, self.builder, value)
-
-    def call(self, name: str, returns: Any, *arguments: Any) -> Any:
-        kind = ir.FunctionType(returns, [argument.type for argument in arguments])
-        return self.builder.call(cgutils.get_or_insert_function(self.builder.module, kind, name), arguments)
-
-    def pick(self, a: Any, b: Any, places: Sequence[int]) -> Any:
-        """Those lanes of `a` followed by `b`."""
-        return self.builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(INT, len(places)), list(places)))
-
-    def splat(self, value: Any) -> Any:
-        blank = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
-        return self.pick(self.builder.insert_element(blank, value, INT(0)), blank, [0] * WIDTH)
-
-    def first(self, count: Any) -> Any:
-        """The mask of the first `count` lanes."""
-        places = ir.Constant(ir.VectorType(WORD, WIDTH), list(range(WIDTH)))
-        return self.builder.icmp_signed("<", places, self.splat(count))
-
-    def load(self, data: Any, at: Any, mask: Any) -> Any:
-        pointer = self._pointer(data, at)
-        if mask is None:
-            return self.builder.load(pointer, align=8)
-        return self.call(f"llvm.masked.load.v{WIDTH}f64", LANES, pointer, INT(8), mask, ZEROS)
-
-    def store(self, value: Any, data: Any, at: Any, mask: Any) -> None:
-        pointer = self._pointer(data, at)
-        if mask is None:
-            self.builder.store(value, pointer, align=8)
-        else:
-            self.call(f"llvm.masked.store.v{WIDTH}f64", ir.VoidType(), value, pointer, INT(8), mask)
-
-    def multiply_add(self, a: Any, b: Any, c: Any) -> Any:
-        return self.call(f"llvm.fmuladd.v{WIDTH}f64", LANES, a, b, c)
-
-    def accumulate(self, total: Any, a: Any, b: Any) -> None:
-        """Add a·b to the variable `total`."""
-        self.builder.store(self.multiply_add(a, b, self.builder.load(total)), total)
-
-    def sweep(self, length: Any, body: Callable[[Any, Any], None]) -> None:
-        """Emit `body(at, mask)` for each whole group of lanes, and once more, masked, for the rest."""
-        builder = self.builder
-        whole = builder.and_(length, WORD(-WIDTH))
-        with cgutils.for_range_slice(builder, WORD(0), whole, WORD(WIDTH)) as (at, _):
-            body(at, None)
-        with builder.if_then(builder.icmp_signed("<", whole, length)):
-            body(whole, self.first(builder.sub(length, whole)))
-
-    def for_nonzero(self, vector: Any, body: Callable[[Any], None]) -> None:
-        """Emit `body(index)` for each element that is not zero. Eight zeros are passed over at once."""
-        builder = self.builder
-
-        def group(at: Any, mask: Any) -> None:
-            nonzero = builder.fcmp_unordered("!=", self.load(vector.data, at, mask), ZEROS)
-            left = cgutils.alloca_once(builder, WORD)
-            builder.store(builder.zext(builder.bitcast(nonzero, ir.IntType(WIDTH)), WORD), left)
-            test, turn, done = (builder.append_basic_block() for _ in range(3))
-            builder.branch(test)
-            builder.position_at_end(test)
-            bits = builder.load(left)
-            builder.cbranch(builder.icmp_unsigned("!=", bits, WORD(0)), turn, done)
-            builder.position_at_end(turn)
-            builder.store(builder.and_(bits, builder.sub(bits, WORD(1))), left)
-            body(builder.add(at, builder.cttz(bits, cgutils.true_bit)))
-            builder.branch(test)
-            builder.position_at_end(done)
-
-        self.sweep(vector.nitems, group)
-
-    def _pointer(self, data: Any, at: Any) -> Any:
-        return self.builder.bitcast(self.builder.gep(data, [at]), LANES.as_pointer())
+POWERS = 20  # of the step length, in the series for A, B and Q; enough for half a turn in a step
+HORIZONS = 9  # ages of 1, 2, 4, ... 256 periods
+KNOTS = 512  # of the kernel's table
+LINE = 8  # numbers in a cache line
+MEAN, PRIOR, RATE, RATE_STD = range(4)  # rows of `Arrays.summary`
+LOSS, INNOVATION = range(2)  # rows of a step's outcome
+BELIEVED, STALE_IF_MOVING, STALE = range(3)  # what a sensor's `repeats` are
 
 
-@intrinsic
-def combine(_: Any, out: Any, factors: Any, rows: Any) -> Any:
-    """out = Σ factors[i] · rows[i], for tuples of equal length. `out` may be one of the rows."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emit = _Emitter(context, builder)
-        target = emit.array(out, arguments[0])
-        splats = [emit.splat(factor) for factor in cgutils.unpack_tuple(builder, arguments[1])]
-        sources = [emit.array(out, row).data for row in cgutils.unpack_tuple(builder, arguments[2])]
-
-        def body(at: Any, mask: Any) -> None:
-            total = builder.fmul(splats[0], emit.load(sources[0], at, mask))
-            for splat, source in zip(splats[1:], sources[1:], strict=True):
-                total = emit.multiply_add(splat, emit.load(source, at, mask), total)
-            emit.store(total, target.data, at, mask)
-
-        emit.sweep(target.nitems, body)
-        return context.get_dummy_value()
-
-    return numba.void(out, factors, rows), generate
+def _record(*names: str) -> np.dtype:
+    return np.dtype([(name, float) for name in names])
 
 
-@intrinsic
-def mix_rows(_: Any, out: Any, factors: Any, matrix: Any) -> Any:
-    """out = factorsᵀ · matrix. Rows whose factor is zero are not read."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emit = _Emitter(context, builder)
-        target, weights, rows = map(emit.array, signature.args, arguments)
-        length = target.nitems
-
-        def columns(starts: list[Any], mask: Any) -> None:
-            totals = [cgutils.alloca_once_value(builder, ZEROS) for _ in starts]
-
-            def add_row(k: Any) -> None:
-                factor = emit.splat(builder.load(builder.gep(weights.data, [k])))
-                row = builder.gep(rows.data, [builder.mul(k, length)])
-                for total, at in zip(totals, starts, strict=True):
-                    emit.accumulate(total, factor, emit.load(row, at, mask))
-
-            emit.for_nonzero(weights, add_row)
-            for total, at in zip(totals, starts, strict=True):
-                emit.store(builder.load(total), target.data, at, mask)
-
-        last = builder.sub(length, WORD(WIDTH))
-        with builder.if_then(builder.icmp_signed("<", last, WORD(0))):
-            columns([WORD(0)], emit.first(length))
-        end = builder.select(builder.icmp_signed("<", last, WORD(0)), WORD(0), length)
-        with cgutils.for_range_slice(builder, WORD(0), end, WORD(GROUPS[-1] * WIDTH)) as (at, _):
-            # The fewest groups that cover the rest. One that would pass the end overlaps the others instead.
-            starts = [builder.add(at, WORD(group * WIDTH)) for group in range(GROUPS[-1])]
-            within = [builder.select(builder.icmp_signed("<", s, last), s, last) for s in starts]
-            done = builder.append_basic_block()
-            for count in GROUPS[:-1]:
-                with builder.if_then(builder.icmp_signed(">=", starts[count], length)):
-                    columns(within[:count], None)
-                    builder.branch(done)
-            columns(within, None)
-            builder.branch(done)
-            builder.position_at_end(done)
-        return context.get_dummy_value()
-
-    return numba.void(out, factors, matrix), generate
-
-
-@intrinsic
-def inner(_: Any, vector: Any, rows: Any) -> Any:
-    """The inner product of `vector` with each of a tuple of 1, 2 or 4 rows, as a tuple."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        emit = _Emitter(context, builder)
-        left = emit.array(vector, arguments[0])
-        sources = [emit.array(vector, row).data for row in cgutils.unpack_tuple(builder, arguments[1])]
-        totals = [cgutils.alloca_once_value(builder, ZEROS) for _ in sources]
-
-        def body(at: Any, mask: Any) -> None:
-            values = emit.load(left.data, at, mask)
-            for total, source in zip(totals, sources, strict=True):
-                emit.accumulate(total, values, emit.load(source, at, mask))
-
-        emit.sweep(left.nitems, body)
-        # Add each sum's second half to its first until one number is left, for two vectors at a time.
-        sums, terms = [builder.load(total) for total in totals], WIDTH
-        while terms > 1:
-            terms //= 2
-            pairs = list(zip(sums[::2], sums[1::2], strict=False)) or [(sums[0], sums[0])]
-            count = sums[0].type.count * min(len(sums), 2)
-            halves = [[i for i in range(count) if i // terms % 2 == half] for half in (0, 1)]
-            sums = [builder.fadd(*(emit.pick(a, b, places) for places in halves)) for a, b in pairs]
-        results = [builder.extract_element(sums[0], INT(i)) for i in range(len(sources))]
-        return context.make_tuple(builder, signature.return_type, results)
-
-    return numba.types.UniTuple(numba.float64, len(rows))(vector, rows), generate
+CLOCK = _record(
+    "period",
+    "reference",  # the sensor whose usual interval is the period
+    "whole_steps",  # time advances by whole periods only
+    "slack",  # periods by which a stamp may be late without meaning that samples were lost
+    "elapsed",  # periods since the reference's last reading
+    "ticks",  # whole periods taken in that time
+    "length",  # the step length for which A, B and Q stand
+    "steps",
+    "is_correlated",  # the covariance between channels comes from `Arrays.correlation`
+    "stride",  # chain c begins at state c · stride; the sensors' own states follow the chains
+)
+BLOCK = _record("capacity", "centres", "radius", "failures")  # the radius is that of the cubature points
+STATE = _record(
+    "start_variance",  # when its channel's first reading arrives
+    "copies_value",  # the share of that reading which it then takes
+    "is_seen",  # by the learned functions
+    "widest",  # the variance beyond which it is as uncertain as the data are wide
+)
+# z = gain · (context[plus] − context[minus]) + bias; then its sine, or clipped to its reach.
+REGRESSOR = _record(
+    "plus", "minus", "gain", "bias", "is_angle", "reach",
+    "state",  # the lane's own state that it holds, or -1
+    "sharpness",  # one over the kernel's squared width
+    "cap",  # on its squared distance from a centre: all labels are equally far apart
+)  # fmt: skip
+CHANNEL = _record(
+    "offset", "scale",  # the user's value is offset + scale · state
+    "turn",  # a full turn, or 0 if it is no angle
+    "patience",  # the age beyond which it no longer counts as measured
+    "ignorance",  # variance that is added to the report until it has been measured
+    "rate_doubt",  # variance of the rate that its states leave out
+    "drift",  # variance that each of its weights gains in a period
+    "noise",  # variance of its first sensor's error
+    "adaptation",  # how fast the boost follows the innovations
+    "urgent_adaptation",  # and how fast in an emergency
+    "settling",  # steps after a start in which its predictions rest on guessed states
+    "age",  # periods since it was last measured; infinite if it is unknown
+    "boost",  # factor on its process noise
+    "trend",  # running mean of its normalised innovations
+    "expected",  # the variance that the trend should have
+    "lag",  # what is left of the distance to the estimate of the model before this one
+    "unsettled",  # settling steps still to come
+    "doubt",  # variance that the last reading adds to the report
+)  # fmt: skip
+SENSOR = _record(
+    "column",  # its place among a row's readings; -1 pads
+    "channel",  # the chain that it measures, or an observation's function
+    "offset", "scale", "turn", "variance",
+    "gate", "leap",  # a reading is wild only beyond both: in standard deviations, and as a distance
+    "spell",  # wild readings in a row after which the signal has really moved
+    "cell",  # half of its step
+    "floor", "ceiling", "headroom",  # its limits, and how far beyond them the signal may be
+    "repeats", "hold",  # what a repeated reading is; the first `hold` of a run are never new
+    "is_unproven",  # it has never changed, so its noise is unknown
+    "peak",  # the largest innovation of late
+    "strikes",  # readings beyond the gate in a row
+    "last", "run", "is_stuck",  # its last reading, how often that has been repeated, and whether falsely
+    "consistency",  # running mean of its squared normalised innovations
+    "outliers",
+)  # fmt: skip
 
 
-@intrinsic
-def keep_compact(_: Any) -> Any:
-    """Keep the calling function from being unrolled or inlined. It then compiles much sooner."""
+class Sizes(NamedTuple):
+    """All but the first two and the last four are those of one lane."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        for attribute in ("optsize", "noinline"):
-            builder.function.attributes.add(attribute)
-        return context.get_dummy_value()
+    candidates: int
+    blocks: int
+    chains: int
+    visible: int  # chains that are not hidden
+    states: int
+    sensors: int
+    observations: int
+    regressors: int
+    features: int  # 0, or a constant, the regressors and the kernels
+    centres: int
+    points: int  # 1, or the mean and the cubature points
+    tails: int  # Gaussians in a sensor's noise
+    inputs: int
+    depth: int  # values that are kept of each input
+    readings: int
+    channels: int
 
-    return numba.void(), generate
+
+class Arrays(NamedTuple):
+    """L lanes of B candidates, n states, c chains, F functions, W weights, d regressors and K centres."""
+
+    # A step changes these.
+    mean: Floats  # (L, n + W): s, the columns of Ω, those of Θ
+    top: Floats  # (L, n, n + W): [P1 P2]
+    weight_covariance: Floats  # (L, W, W): P4
+    centres: Floats  # (L, d, K)
+    whitener: Floats  # (L, K, K): ψ = [1, z, whitener · kernels]; zero at free places
+    distinctness: Floats  # (L, K): what the other centres cannot express of each
+    recency: Floats  # (L, K): how near the data have come to each centre of late
+    transition: Floats  # (L, n, n + c + n): [A B Q]
+    context: Floats  # (B, ·): 0, each input's recent values with the newest first, each block's states
+    clock: Any  # (1,)
+    blocks: Any  # (L,)
+    channels: Any  # (L, c)
+    sensors: Any  # (L, sensors and observations)
+    summary: Floats  # (B, 4, channels): the last step's result, in the user's units
+    covariance: Floats  # (B, channels, channels): likewise
+    innovation: Floats  # (B, readings)
+    # It does not change these.
+    inflation: Floats  # (L, visible, HORIZONS): factor on the standard deviation, by age
+    correlation: Floats  # (2, channels, channels): of the sensors' noises, and of the unforeseen motions
+    series: Floats  # (L, POWERS, ·): of the elements of [A B Q]
+    states: Any  # (L, n)
+    regressors: Any  # (L, d)
+    prior: Floats  # (L, F, features): variance of each weight before any data
+    point_weights: Floats  # (L, points)
+    sight: Floats  # (L, sensors, n): H
+    readout: Floats  # (L, 2 · visible, n): gives the channels' values, then their rates
+    tails: Floats  # (L, sensors and observations, 2, ·): log weights, and factors on the variance
+    profile: Floats  # (B, KNOTS + 1, 2): the kernel as a table, for compiled code
+    input_units: Floats  # (2, inputs): offsets and scales
+
+
+RECORDS = {
+    "clock": CLOCK, "blocks": BLOCK, "channels": CHANNEL, "sensors": SENSOR, "states": STATE,
+    "regressors": REGRESSOR,
+}  # fmt: skip
+
+
+def _shapes(size: Sizes) -> Arrays:
+    b, lanes, n, k = size.candidates, size.candidates * size.blocks, size.states, size.centres
+    functions, readers = size.chains + size.observations, size.sensors + size.observations
+    w, width = _whole_lines(functions * size.features), 2 * n + size.chains
+    shapes: Any = (
+        (lanes, n + w), (lanes, n, n + w), (lanes, w, w), (lanes, size.regressors, k), (lanes, k, k),
+        (lanes, k), (lanes, k), (lanes, n, width), (b, 1 + size.inputs * size.depth + size.blocks * n),
+        (1,), (lanes,), (lanes, size.chains), (lanes, readers), (b, 4, size.channels),
+        (b, size.channels, size.channels), (b, size.readings), (lanes, size.visible, HORIZONS),
+        (2, size.channels, size.channels), (lanes, POWERS, n * width), (lanes, n), (lanes, size.regressors),
+        (lanes, functions, size.features), (lanes, size.points), (lanes, size.sensors, n),
+        (lanes, 2 * size.visible, n), (lanes, readers, 2, size.tails), (b, (KNOTS + 1) * (k > 0), 2),
+        (2, size.inputs),
+    )  # fmt: skip
+    return Arrays(*shapes)
+
+
+def _whole_lines(count: int) -> int:
+    return -(-count // LINE) * LINE
+
+
+class Lanes:
+    """All arrays in one piece of memory, so that a snapshot is one copy and compiled code gets one argument.
+
+    Attributes:
+        table: For each array, where it starts in `memory` and its shape; then `size`.
+        changing: The part of `memory` that a step may change.
+    """
+
+    def __init__(self, size: Sizes, contents: Floats | None = None) -> None:
+        self.size, shapes = size, _shapes(size)
+        kinds = [RECORDS.get(name, np.dtype(float)) for name in Arrays._fields]
+        counts = [math.prod(shape) * kind.itemsize // 8 for shape, kind in zip(shapes, kinds, strict=True)]
+        starts = np.cumsum([0, *map(_whole_lines, counts)]).tolist()
+        room = np.zeros(starts[-1] + LINE)
+        self.memory = room[-room.ctypes.data // 8 % LINE :][: starts[-1]]
+        if contents is not None:
+            self.memory[:] = contents
+        pieces: list[Any] = list(zip(starts, shapes, kinds, strict=False))
+        self.arrays = Arrays(*(np.ndarray(shape, kind, self.memory, 8 * at) for at, shape, kind in pieces))
+        self.table = np.array([*(x for at, shape, _ in pieces for x in (at, *shape, 0, 0, 0)[:5]), *size])
+        self.changing = self.memory[: starts[Arrays._fields.index("inflation")]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Lanes, (self.size, self.memory)

@@ -1,6 +1,6 @@
 """The equations of Algorithm 1, computed by the kernel trick. docs/algorithm-1.md derives them.
 
-Nothing here changes an array in place, so a `Belief` that is kept stays valid.
+Nothing here changes an array in place, so a `Posterior` that is kept stays valid.
 """
 
 from dataclasses import dataclass, replace
@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Floats, Integers
-from .settings import PaperSettings
+from .paper_settings import PaperSettings
 
 NEGLIGIBLE = 1e-20  # share of V's largest element below which its oldest columns are dropped
 
 
 @dataclass(frozen=True)
-class Belief:
+class Posterior:
     """The joint estimate of the state s and the weights Ω = Ψ A.
 
     Attributes:
@@ -42,10 +42,10 @@ class Belief:
         return all(np.isfinite(part).all() for part in parts)
 
 
-def first_belief(size: int, n_inputs: int, settings: PaperSettings) -> Belief:
+def first_belief(size: int, n_inputs: int, settings: PaperSettings) -> Posterior:
     """The initialisation of Algorithm 1 for a state of `size` components, drawn from the seed."""
     rng = np.random.default_rng(settings.seed)
-    return Belief(
+    return Posterior(
         state=rng.uniform(-0.5, 0.5, size),
         covariance=settings.state_variance * np.eye(size),
         centres=rng.uniform(-0.5, 0.5, (1, size + n_inputs)),
@@ -56,7 +56,7 @@ def first_belief(size: int, n_inputs: int, settings: PaperSettings) -> Belief:
     )
 
 
-def restart(belief: Belief, state: Floats, covariance: Floats) -> Belief:
+def restart(belief: Posterior, state: Floats, covariance: Floats) -> Posterior:
     """The same weights, with a state that is independent of them: P2 = 0."""
     return replace(
         belief,
@@ -67,7 +67,7 @@ def restart(belief: Belief, state: Floats, covariance: Floats) -> Belief:
     )
 
 
-def transition(belief: Belief, inputs: Floats, settings: PaperSettings) -> tuple[Floats, Floats]:
+def transition(belief: Posterior, inputs: Floats, settings: PaperSettings) -> tuple[Floats, Floats]:
     """The next state Ωᵀψ(s, u), shape (n_s,), and its Jacobian Λ = 2 a_s Aᵀ K Dᵀ, shape (n_s, n_s)."""
     offsets = belief.centres - np.concatenate([belief.state, inputs])
     size = len(belief.state)
@@ -76,13 +76,13 @@ def transition(belief: Belief, inputs: Floats, settings: PaperSettings) -> tuple
     return kernel @ belief.coefficients, 2 * settings.state_kernel * (weighted @ offsets[:, :size])
 
 
-def predict_state(belief: Belief, inputs: Floats, settings: PaperSettings) -> Belief:
+def predict_state(belief: Posterior, inputs: Floats, settings: PaperSettings) -> Posterior:
     """The time update once the weights are fixed: an extended Kalman filter over s alone."""
     state, jacobian = transition(belief, inputs, settings)
     return restart(belief, state, _with_process_noise(jacobian @ belief.covariance @ jacobian.T, settings))
 
 
-def predict_jointly(belief: Belief, inputs: Floats, settings: PaperSettings) -> Belief:
+def predict_jointly(belief: Posterior, inputs: Floats, settings: PaperSettings) -> Posterior:
     """The time update while learning. It adds the point (s, u) to the dictionary."""
     state, jacobian = transition(belief, inputs, settings)
     size, rho = len(state), belief.weight_variance
@@ -99,7 +99,7 @@ def predict_jointly(belief: Belief, inputs: Floats, settings: PaperSettings) -> 
     covariance = jacobian @ belief.covariance @ jacobian.T + shared + shared.T + fresh
     half = (overlap(settings.weight_covariance_kernel) + fresh / 2)[:, :, None] * fresh[:, None, :]
     drift = settings.weight_variance if settings.weight_drift is None else settings.weight_drift
-    return Belief(
+    return Posterior(
         state=state,
         covariance=_with_process_noise(covariance, settings),
         centres=np.vstack([belief.centres, point]),
@@ -110,7 +110,9 @@ def predict_jointly(belief: Belief, inputs: Floats, settings: PaperSettings) -> 
     )
 
 
-def update(belief: Belief, rows: Integers, values: Floats, noise: Floats, settings: PaperSettings) -> Belief:
+def update(
+    belief: Posterior, rows: Integers, values: Floats, noise: Floats, settings: PaperSettings
+) -> Posterior:
     """The measurement update, given `values` of the components `rows` with noise variances `noise`.
 
     Where P2 is zero, as after `predict_state`, the weights stay as they are.
@@ -134,7 +136,7 @@ def update(belief: Belief, rows: Integers, values: Floats, noise: Floats, settin
     coefficients = belief.coefficients.copy()
     first = len(coefficients) - belief.cross.shape[2]
     coefficients[first:] += settings.weight_gain * (pull @ selector @ belief.cross).T
-    return Belief(
+    return Posterior(
         state=belief.state + eta * gain @ error,
         covariance=(covariance + covariance.T) / 2,
         centres=belief.centres,

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..arrays import Floats
 from ..estimate import Z_95
-from ..layout import Layout
-from ..survey import measured_rows
+from ..labels import SWITCHES
+from ..layout import Layout, measured_rows
+from .coordinates import wrapped
 from .examples import PAUSE, split_rows
 from .lesson import Lesson
-from .space import wrapped
 from .study import study
 
 HELD_BACK_SHARE, MOST_HELD_BACK = 0.2, 6000  # of the reference's rows, and of all rows
@@ -26,7 +26,7 @@ class TeachingReport:
         rmse: Shape (n_states,), in the channels' units.
         coverage: Shape (n_states,): the share of errors within the 95% interval.
         spread: Shape (n_states,): the RMSE of always giving the taught mean.
-        reliance: Shape (n_observations + n_inputs, n_states): about how many times larger a channel's error
+        reliance: Shape (n_observations + n_inputs + n_modes, n_states): about how many times larger a channel's error
             is when that one gives the values of other rows. 1 means that it does not matter.
         times: Shape (rows,): since the tail's start, in the unit of `dt`.
         reference, mean, std, errors: Shape (rows, n_states).
@@ -45,8 +45,10 @@ class TeachingReport:
     outside: Floats
 
 
-def assess(rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | None) -> TeachingReport | None:
-    """None if the first part of `rows` teaches nothing."""
+def assess(
+    rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | None, n_modes: int = 0
+) -> TeachingReport | None:
+    """None if the first part of `rows` teaches nothing. The last inputs are the switches of `n_modes`."""
     measured = np.flatnonzero(measured_rows(rows, layout))
     split = max(int(measured[int((1 - HELD_BACK_SHARE) * len(measured))]), len(rows) - MOST_HELD_BACK)
     lesson = study(rows[:split], layout, least_noise_std)
@@ -80,13 +82,15 @@ def assess(rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | No
         rmse, spread = (np.sqrt(np.nansum(e**2, 0) / counts) for e in (errors, deviations))
         coverage = (np.abs(errors) <= Z_95 * std).sum(0) / counts
     times = lesson.period * np.cumsum(np.append(0.0, np.where(dts[1:] < PAUSE, dts[1:], 1.0)))
-    reliance = _reliance(lesson, layout.n_states)
+    reliance = _reliance(lesson, layout.n_states, n_modes)
     return TeachingReport(rmse, coverage, spread, reliance, times, reference, mean, std, errors, outside)
 
 
-def _reliance(lesson: Lesson, n_states: int) -> Floats:
+def _reliance(lesson: Lesson, n_states: int, n_modes: int) -> Floats:
     """Of a free coordinate the senses tell only the rate."""
     n = len(lesson.free)
     told, owners = np.arange(n) + n * (lesson.free > 0), np.eye(n_states)[lesson.space.channel]
     added, usual = 2 * lesson.readout.reliance[:, told] @ owners, lesson.usual_variance[told] @ owners
+    plain, switches = np.split(added, [len(added) - SWITCHES * n_modes])
+    added = np.vstack([plain, switches.reshape(n_modes, SWITCHES, n_states).sum(1)])
     return np.sqrt(1 + added / np.maximum(usual, 1e-300))

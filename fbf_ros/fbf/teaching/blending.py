@@ -6,9 +6,9 @@ import numpy as np
 
 from ..arrays import Floats, Integers, Mask
 from ..estimate import Estimate
+from .coordinates import wrapped
 from .lesson import Opinion
 from .mixing import dissent, mix, mixed_covariance
-from .space import wrapped
 
 
 def widened(opinion: Opinion, channels: Integers, like: Estimate) -> Estimate:

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Mask
+from ..arrays import LARGEST, Floats, Integers, Mask
 from ..layout import Layout
-from ..survey import LARGEST, usual_interval, without_spikes
+from ..parts.signal import usual_interval, without_spikes
+from .coordinates import Coordinates
 from .regression import FOLDS
 from .senses import Memory, Senses, stacked
-from .space import Space
 
 LEAST_EXAMPLES = 50
 BRIDGED = 2.5  # a longer gap in the reference, in its usual intervals, is not interpolated
@@ -34,7 +34,7 @@ class Examples:
     """
 
     period: float
-    space: Space
+    space: Coordinates
     senses: Senses
     times: Floats
     runs: Integers
@@ -87,7 +87,7 @@ def examples_of(rows: Floats, layout: Layout) -> Examples | None:
     series = {channel: pair for channel, pair in series.items() if len(pair[0]) >= LEAST_EXAMPLES}
     if not series:
         return None
-    space = Space.surveyed(series, layout.angles)
+    space = Coordinates.surveyed(series, layout.angles)
     states, known = _interpolate(series, space, times, layout.n_states)
     if known.sum() < LEAST_EXAMPLES:
         return None
@@ -134,7 +134,7 @@ def _series(times: Floats, column: Floats, is_angle: bool) -> tuple[Floats, Floa
 
 
 def _interpolate(
-    series: dict[int, tuple[Floats, Floats]], space: Space, times: Floats, n_states: int
+    series: dict[int, tuple[Floats, Floats]], space: Coordinates, times: Floats, n_states: int
 ) -> tuple[Floats, Mask]:
     """The coordinates and their rates at `times`, and where every channel's reference is near enough."""
     from scipy.interpolate import CubicSpline  # here, since loading it takes longer than a short log

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from .coordinates import Coordinates
 from .examples import Examples
 from .regression import FOLDS
 from .sight import Sight
-from .signals import PACE_SHARE
-from .space import Space
+from .tendencies import PACE_SHARE
 from .tracker import Evidence
 
 CELLS = {1: 256, 2: 56}  # along each axis, by the number of coordinates
@@ -65,7 +65,7 @@ class Grid:
         n = self.low.shape[1]
         return self._weighed(np.ones(1), self._misfit(mean[:, :n], variance[:, :n]))
 
-    def step(self, track: Cloud, evidence: Evidence, space: Space) -> Cloud:
+    def step(self, track: Cloud, evidence: Evidence, space: Coordinates) -> Cloud:
         n, (_, _, expected, fading) = self.low.shape[1], self._cells
         modes = _transformed(track.weights, _cosines(CELLS[n]), n) * np.exp(-fading * evidence.dt[:, None])
         weights = _transformed(modes, _cosines(CELLS[n]).T, n)

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask
+from .coordinates import Coordinates
 from .examples import is_tick
 from .grid import Grid
 from .mixing import dissent, mix, mixed_covariance
 from .readout import Readout
 from .senses import Memory, Senses, rows_of
-from .space import Space
 from .tracker import UNKNOWN, Evidence, Tracker
 
 BEYOND_ERROR = 0.3  # of the distance beyond the taught range: the error that no leverage may foretell
@@ -56,7 +56,7 @@ class Belief(NamedTuple):
 
 
 class Opinion(NamedTuple):
-    """An estimate of `Space.channels` in the user's units, and whether it lies outside the teaching."""
+    """An estimate of `Coordinates.channels` in the user's units, and whether it lies outside the teaching."""
 
     mean: Floats
     covariance: Floats
@@ -86,7 +86,7 @@ class Lesson:
 
     period: float
     usual_step: float
-    space: Space
+    space: Coordinates
     senses: Senses
     readout: Readout
     trackers: tuple[Tracker | Grid, ...]

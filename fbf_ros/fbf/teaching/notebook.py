@@ -6,8 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..arrays import Floats
-from ..layout import Layout
-from ..survey import measured_rows
+from ..layout import Layout, measured_rows
 from ..tuning.history import ROLLBACK_ROOM
 from .examples import split_rows
 

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from .coordinates import Coordinates
 from .grid import Cloud, Grid
 from .lesson import Belief, Lesson
-from .motions import MOTIONS
+from .movements import MOVEMENTS
 from .notebook import Page
 from .readout import Readout, Regression
 from .regression import Basis
 from .senses import Memory, Senses
 from .sight import Sight
-from .space import Space
 from .stand_in import Situation, StandIn
 from .tracker import Track, Tracker
 from .tutor import Taught
@@ -23,7 +23,7 @@ from .tutor import Taught
 NAME = "teaching"
 _KINDS = (
     Basis, Belief, Cloud, Grid, Lesson, Memory, Page, Readout, Regression, Senses, Sight,
-    Situation, Space, Taught, Track, Tracker, *MOTIONS,
+    Situation, Coordinates, Taught, Track, Tracker, *MOVEMENTS,
 )  # fmt: skip
 
 

@@ -11,9 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..survey import LARGEST
-from .signals import PACE_SHARE, beyond, drifts, pace_of
+from ..arrays import LARGEST, Floats, Mask
+from .tendencies import PACE_SHARE, beyond, drifts, pace_of
 
 AVERAGES = 8
 SHORTEST_SPAN, LONGEST_SPAN = 1.0, 128.0  # periods; a slow state stretches the longest to its own pace

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats, Mask
-from ..design import per_channel
+from ..arrays import LARGEST, Floats, Mask
 from ..estimate import Estimate, Status
-from ..layout import Layout
-from ..model import Model
+from ..labels import SWITCHES, as_switches, switched_layout
+from ..layout import Layout, measured_rows
+from ..modelling.design import per_channel
+from ..modelling.model import Model
 from ..settings import Settings
-from ..survey import LARGEST, measured_rows
 from .blending import blended, widened
 from .lesson import Belief, Lesson
 from .notebook import Notebook
@@ -57,6 +57,7 @@ class StandIn:
     """`amend` is called for each row, after the filter's own model has taken it."""
 
     def __init__(self, layout: Layout, least_noise_std: tuple[float, ...] | None) -> None:
+        self._given, layout = layout, switched_layout(layout)
         self.layout, self.least_noise_std = layout, least_noise_std
         self.notebook, self.tutor, self.now = Notebook(layout), Tutor(least_noise_std), Situation()
         self._sensors = layout.sensor_columns
@@ -68,7 +69,8 @@ class StandIn:
     @classmethod
     def if_teachable(cls, layout: Layout, settings: Settings) -> "StandIn | None":
         noise_std = per_channel(settings, "observation_noise_std", layout.n_observations)
-        fits = layout.n_states <= MOST_STATES and 0 < layout.n_observations + layout.n_inputs <= MOST_SENSES
+        senses = layout.n_observations + layout.n_inputs
+        fits = layout.n_states <= MOST_STATES and 0 < senses <= MOST_SENSES - SWITCHES * layout.n_modes
         return cls(layout, noise_std) if fits else None
 
     @property
@@ -78,7 +80,7 @@ class StandIn:
 
     def amend(self, row: Floats, own: Estimate, model: Model, learning: bool) -> Estimate:
         """The estimate for `row`, given that of `model`."""
-        now, notebook = self.now, self.notebook
+        now, notebook, row = self.now, self.notebook, as_switches(row, self._given)
         if not now.needed_rows and now.belief is None and math.isfinite(sum(row[self._sensors].tolist())):
             now.references += learning
         else:
@@ -100,7 +102,7 @@ class StandIn:
             ]
             self._scales = model.scales, *np.array(facts).T
         _, intervals, doubtful, varied = self._scales
-        ages = waits = model.ages() / intervals
+        ages = waits = model.channels["age"] / intervals
         if ages.max() > OVERDUE:  # nothing can be taught of a channel that has never been measured
             is_taught = (varied > 0) | (ages < math.inf)
             is_taught[now.taught.lesson.space.channels if now.taught.lesson else []] = True
@@ -170,7 +172,7 @@ class StandIn:
 
     def teach(self, rows: Floats) -> None:
         """Write many rows at once, as a filter that is learning would."""
-        for row in rows:
+        for row in as_switches(rows, self._given):
             self.notebook.write(row, learning=True)
         self.now.references += int(measured_rows(rows, self.layout).sum())
 
@@ -198,7 +200,7 @@ class StandIn:
         self._recall.undo(self.notebook.count)
 
     def copy(self) -> "StandIn":
-        twin = StandIn(self.layout, self.least_noise_std)
+        twin = StandIn(self._given, self.least_noise_std)
         twin.notebook.ring[:] = self.notebook.ring
         twin.rollback(self.checkpoint())
         return twin

@@ -13,13 +13,13 @@ from .examples import Examples, examples_of, usual_step
 from .grid import Grid
 from .lesson import Lesson
 from .mixing import mix
-from .motions import MOTIONS, Motion
+from .movements import MOVEMENTS, Movement
 from .readout import PROBED_ROWS, fit_readouts
 from .regression import FOLDS
 from .rehearsal import Rehearsal, picked
 from .senses import rows_of
 from .sight import Sight, fit_sight
-from .signals import is_rough
+from .tendencies import is_rough
 from .tracker import UNKNOWN, Tracker
 
 SLACKS, FIRST_SLACK = (1.0, 4.0, 16.0, 64.0, 256.0, 1024.0), 16.0  # see `Tracker.slack`
@@ -33,7 +33,7 @@ AGITATIONS = (0.0, 0.1, 0.3, 1.0, 3.0)  # the share by which the usual activity 
 LEAST_NOVELTY, NOVEL_ROWS = 9.0, 0.01  # outside means thrice the usual deviation, and rare in the rehearsals
 
 
-class Entrant(NamedTuple):
+class Contender(NamedTuple):
     """A rehearsed tracker: its squared errors (n,), and its reported means and variances."""
 
     tracker: Any
@@ -51,7 +51,7 @@ def study(rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | Non
         if examples is None or len(np.unique(examples.folds[examples.ticks & examples.known])) < FOLDS:
             return None
         lessons = _readouts_alone(examples, usual_step(rows))
-        families = [motions for kind in MOTIONS for motions in kind.candidates(examples)]
+        families = [motions for kind in MOVEMENTS for motions in kind.candidates(examples)]
         driven = [motions[0] for motions in families if not motions[0].is_observed]
         rehearsal = Rehearsal(examples, lessons)
         to_beat = rehearsal.squared_errors(rehearsal.seen.mean, is_tracked=False)
@@ -99,7 +99,7 @@ def _readouts_alone(examples: Examples, step: float) -> list[Lesson]:
     return [replace(whole, readout=readout) for readout in readouts]
 
 
-def _best_observed(families: list[list[Motion]], sight: Sight | None, rehearsal: Rehearsal) -> Entrant:
+def _best_observed(families: list[list[Movement]], sight: Sight | None, rehearsal: Rehearsal) -> Contender:
     """First the motion, then its slack. With nothing to see, it has only the readout to go by."""
     first = (FIRST_SLACK if sight else SLACKS[1],)
     races = [
@@ -124,19 +124,19 @@ def _best_observed(families: list[list[Motion]], sight: Sight | None, rehearsal:
 
 
 def _with_slacks(
-    motion: Motion, sight: Sight | None, rehearsal: Rehearsal, slacks: tuple[float, ...] = SLACKS
+    motion: Movement, sight: Sight | None, rehearsal: Rehearsal, slacks: tuple[float, ...] = SLACKS
 ) -> list[Tracker]:
     free = np.tile(rehearsal.is_unread, (FOLDS + 1, 1))
     return [Tracker(motion, sight, np.where(free, UNKNOWN, slack)) for slack in slacks]
 
 
-def _best(trackers: Sequence[Any], rehearsal: Rehearsal) -> Entrant:
+def _best(trackers: Sequence[Any], rehearsal: Rehearsal) -> Contender:
     means, variances = rehearsal.run(trackers)
     reports = zip(means, variances, strict=True)
-    return min(map(Entrant, trackers, rehearsal.squared_errors(means), reports), key=_merit)
+    return min(map(Contender, trackers, rehearsal.squared_errors(means), reports), key=_merit)
 
 
-def _merit(entrant: Entrant) -> float:
+def _merit(entrant: Contender) -> float:
     return float(np.log(entrant.errors).sum())
 
 

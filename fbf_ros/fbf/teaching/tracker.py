@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Mask
-from .motions import Motion
+from .coordinates import Coordinates
+from .movements import Movement
 from .sight import Sight
-from .space import Space
 
 LONGEST_STEP, MOST_STEPS = 1.5, 64  # periods; after a longer silence the tracker starts again
 # It is lost when its squared distance from the readout, in variances, stays this high for several steps.
@@ -49,7 +49,7 @@ class Track(NamedTuple):
 class Tracker:
     """`slack` (B, n) is the factor on the readout's variance: its errors last, so a row of it says little."""
 
-    motion: Motion
+    motion: Movement
     sight: Sight | None
     slack: Floats
 
@@ -61,7 +61,7 @@ class Tracker:
         variance = np.hstack([variance, variance[:, n:]])[:, :size]
         return Track(mean, variance[:, :, None] * np.eye(size), np.zeros((len(mean), n)))
 
-    def step(self, track: Track, evidence: Evidence, space: Space) -> Track:
+    def step(self, track: Track, evidence: Evidence, space: Coordinates) -> Track:
         n, dt = len(space.kind), evidence.dt
         mean, covariance = track.mean, track.covariance
         count = min(math.ceil(dt.max() / LONGEST_STEP), MOST_STEPS)

@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..engine.step import run_step
-from ..model import NO_HISTORY
 from .history import History
 from .schedule import Occasion
-from .search import Job, Result, tune
+from .search import Job, Tuned, tune
 
 # Rows go on arriving while a model travels, so at a high rate the executor can never make up the last ones.
 # It tries for as long as it gains, since making them up here triples the cost of a step.
@@ -35,7 +33,7 @@ class _Pending:
 class _Challenger:
     """A model that has come back, having seen the rows before `seen`; and perhaps its memory at that row."""
 
-    result: Result
+    result: Tuned
     occasion: Occasion
     seen: int
     snapshot: Any = None
@@ -79,7 +77,7 @@ class Background:
     def abandon(self) -> None:
         self._pending = self._challenger = self._arrival = None
 
-    def advance(self, history: History) -> tuple[Result, Occasion] | None:
+    def advance(self, history: History) -> tuple[Tuned, Occasion] | None:
         """To be called after each step at which there is news. Gives a result once it has seen every row."""
         if self._challenger is None and self._pending is not None:
             pending, self._pending = self._pending, None
@@ -90,7 +88,7 @@ class Background:
         behind = history.count - challenger.seen
         seen = history.count if behind <= FEW_ROWS else challenger.seen + ROWS_PER_STEP
         for row in history.rows(challenger.seen, seen):
-            run_step(challenger.result.model.machine, row, True, NO_HISTORY, 0)
+            challenger.result.model.step(row, True)
         if seen < history.count:
             self._challenger = _Challenger(challenger.result, challenger.occasion, seen)
             return None

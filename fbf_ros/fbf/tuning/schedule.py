@@ -8,9 +8,7 @@ from ..arrays import Floats
 from .history import CAPACITY
 
 # Counted in rows with a state measurement. Up to FIRST_SEARCH the model is only guessed, at once.
-MILESTONES = (
-    1, 2, 4, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 3072, 4096, 6144, CAPACITY,
-)  # fmt: skip
+MILESTONES = (1, 2, 4, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 4096, CAPACITY)
 FIRST_SEARCH = 16
 WARM = 64
 LAST_GUESS = 256  # with self-tuning off
@@ -23,7 +21,7 @@ STRAIN_ALARM = 2.0
 ALARM = 0.7  # rise of the mean loss that suggests a change: errors over 1.5 times those expected
 
 
-class Track(NamedTuple):
+class Campaign(NamedTuple):
     """A run of tunings on the rows from number `start` on. `due` is None once they are all done."""
 
     start: int = 0
@@ -34,14 +32,14 @@ class Track(NamedTuple):
     def is_due(self) -> bool:
         return self.due is not None and self.measured >= self.due
 
-    def advanced(self, milestones: tuple[int, ...]) -> "Track":
+    def advanced(self, milestones: tuple[int, ...]) -> "Campaign":
         return self._replace(due=next((count for count in milestones if count > self.measured), None))
 
 
 class Occasion(NamedTuple):
     """Why a tuning was made: for `track`, on the rows before `end`. The model in use had `losses` on them."""
 
-    track: Track
+    track: Campaign
     is_probe: bool
     end: int
     losses: Floats
@@ -64,8 +62,8 @@ class Schedule(NamedTuple):
         tunings: How many have taken over.
     """
 
-    main: Track = Track()
-    probe: Track = Track(due=None)
+    main: Campaign = Campaign()
+    probe: Campaign = Campaign(due=None)
     origin: int = 0
     reviewed: int = 0
     expected: tuple[float, ...] = ()
@@ -78,7 +76,7 @@ class Schedule(NamedTuple):
 
     def counted(self, count: int, measured: int) -> "Schedule":
         """After looking at the rows up to `count`, of which `measured` new ones had a state measurement."""
-        main, probe = (Track(t.start, t.measured + measured, t.due) for t in (self.main, self.probe))
+        main, probe = (Campaign(t.start, t.measured + measured, t.due) for t in (self.main, self.probe))
         return self._replace(main=main, probe=probe, reviewed=count)
 
     def watched(self, losses: Floats, boost: float, awakened: bool) -> "Schedule":
@@ -99,7 +97,7 @@ class Schedule(NamedTuple):
         if not (awakened or is_strained or (typical(losses) - self.expected > ALARM).any()):
             return schedule
         return schedule._replace(
-            probe=Track(self.reviewed - len(losses) // 4, 0, PROBES[0]),
+            probe=Campaign(self.reviewed - len(losses) // 4, 0, PROBES[0]),
             quiet_until=self.reviewed + self.patience,
             patience=min(2 * self.patience, MAX_PATIENCE) if self._is_restless else LEAST_PATIENCE,
         )
@@ -145,7 +143,7 @@ class Schedule(NamedTuple):
         return self._replace(probe=self.probe._replace(due=None))
 
     def after_adoption(
-        self, track: Track, is_probe: bool, expected: tuple[float, ...], boost: float
+        self, track: Campaign, is_probe: bool, expected: tuple[float, ...], boost: float
     ) -> "Schedule":
         return self._replace(
             probe=self.probe if is_probe or self.origin == track.start else self.probe._replace(due=None),

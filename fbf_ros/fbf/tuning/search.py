@@ -1,32 +1,40 @@
-"""One tuning: from a recording to the best model that a fixed amount of work can find."""
+"""One tuning: from a recording to the best model that a fixed amount of work can find.
+
+A short list of structures is scored once. Then a challenger and the leader take turns with the optimiser.
+The work is counted and not timed, so the result is repeatable, and the same with and without Numba.
+"""
 
 import copy
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Floats
-from ..design import Design, first_guess, structures
-from ..engine.compiler import COMPILED
-from ..layout import Layout
-from ..model import Model
+from ..engine.lanes import LOSS
+from ..layout import Layout, measured_rows
+from ..modelling.design import Design, Structure, allowed_forms, first_guess
+from ..modelling.model import Model
+from ..modelling.survey import examine
+from ..parts.registry import PARTS, part_class
 from ..settings import Settings
-from ..survey import Survey, survey
 from .calibration import calibrate
-from .moves import Climber
-from .race import Entrant, entrants_for, race, race_with_ripple, standing, structure_of
-from .trial import Judge, plan_rehearsals
+from .optimiser import Point, optimise
+from .score import Judge, foresight_of
+from .structures import short_list, toll_of
+from .vector import Vector
 
-# The work of one tuning by its rows, in the units of `trial.cost`. A short log is done in about a second.
-BUDGET_ROWS, BUDGET_SECONDS = (16, 128, 384, 512, 2048, 8192, 32768), (0.03, 0.14, 0.22, 0.5, 0.6, 0.7, 2.0)
-UNCOMPILED_EFFORT = 0.1
-SHARES = {"none": 0.12, "linear": 0.28, "kernel": 0.6}
-LEAST_ROWS = {"none": 0, "linear": 32, "kernel": 64}
-EARLY_ROWS = 512
-MOST_FORESIGHT, OBSERVED_FORESIGHT = 0.65, 0.2
-CLEAN, NOISY = 0.02, 0.06  # noise over the signal's spread
-CALIBRATION_THOROUGHNESS = 3
-RIPPLED_SHARE = 0.6  # of the budget, while a model with a ripple leads
+MOST_STENCILS, ROWS_FOR_ONE = 3.0, 2048  # in a turn, at usual effort; it falls with the root of the rows
+MOST_LANE_ROWS = 24576  # a model of many blocks is searched on its latest rows only
+WEARINESS = 1.5  # places in the ranking that a challenger loses for each turn that it has had of late
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """The best design so far of one structure, and a fading count of its turns with the optimiser."""
+
+    design: Design
+    turns: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -51,7 +59,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Result:
+class Tuned:
     """The winner, having learned from the job's rows, and its losses on the last rows of those."""
 
     model: Model
@@ -60,81 +68,120 @@ class Result:
     foresight: float = 0.0
 
 
-def guess(layout: Layout, settings: Settings, rows: Floats, terms: str) -> Result:
+@dataclass
+class _Runner:
+    vector: Vector
+    point: Point
+    toll: float
+    turns: float
+
+    @property
+    def standing(self) -> float:
+        return self.point.score + self.toll
+
+
+def guess(layout: Layout, settings: Settings, rows: Floats, terms: str) -> Tuned:
     """A model with no search at all."""
-    scales = survey(rows, layout)
-    form, order = structures(layout, settings)[0]
-    if terms == "none" and form != "integrator":
-        form, order = "integrator", 1
-    model = Model(layout, scales, first_guess(layout, scales, settings, form, order, terms))
-    return Result(model, model.replay(rows)[0], ())
+    findings = examine(rows, layout, settings.bandwidth, is_thorough=False)
+    form, order = allowed_forms(layout, findings, settings)[0]
+    if terms == "none" and not part_class("motion", form).is_kinematic:
+        form, order = allowed_forms(layout, findings, Settings(terms="none", order=1))[0]
+    structure = Structure(form, order, terms, settings.kernel or next(iter(PARTS["kernel"])))
+    model = Model(layout, findings.scales, first_guess(layout, findings, settings, structure, is_tuned=False))
+    return Tuned(model, model.replay(rows)[:, 0, LOSS], ())
 
 
-def tune(job: Job) -> Result:
-    """Race the kinematic filters, then linear models, then kernels on the most promising structures."""
-    layout, settings, rows = job.layout, job.settings, job.rows[job.start :]
-    scales = survey(rows, layout)
-    judge = Judge(layout, scales, rows, _foresight(layout, scales, job.pool))
-    allowed = structures(layout, settings)
-    # A filter that may have to live on its observations needs dynamics, even if no later tuning comes.
-    wanted = settings.terms or ("kernel" if layout.n_observations and len(rows) < EARLY_ROWS else None)
-    # Behind a clean sensor dynamics serve only in dropouts. Commands may still improve a forecast.
-    if (
-        job.is_relieved
-        and (judge.foresight == MOST_FORESIGHT).all()
-        and not (layout.n_inputs or settings.form)
+def tune(job: Job) -> Tuned:
+    layout, settings, rows = job.layout, job.settings, np.ascontiguousarray(job.rows[job.start :])
+    findings = examine(job.rows, layout, settings.bandwidth, since=job.start).of_rows(slice(job.start, None))
+    noises = (
+        [noise.std for noise in job.pool[0].design.noises]
+        if job.pool
+        else [s.noise for s in findings.scales.signals]
+    )
+    foresight = foresight_of(layout, findings, noises)
+    end = int(np.flatnonzero(measured_rows(rows, layout))[-1]) + 1
+    latest = slice(max(end - MOST_LANE_ROWS * max(round(job.effort), 1) // layout.n_states, 0), end)
+    judge = Judge(layout, findings.of_rows(latest), rows[latest], foresight)
+
+    runners = _race(job, judge)
+    stencils = (
+        job.effort
+        * (settings.tuning_effort or 1.0)
+        * min(math.sqrt(ROWS_FOR_ONE / len(judge.rows)), MOST_STENCILS)
+    )
+    for is_challenge in (True, False):
+        runners.sort(key=lambda runner: runner.standing)
+        places = range(1, len(runners)) if is_challenge and stencils >= 0.5 else range(not is_challenge)
+        if places:
+            runner = runners[min(places, key=lambda place: place + WEARINESS * runners[place].turns)]
+            runner.point, runner.turns = (
+                optimise(runner.vector, judge, runner.point, max(round(stencils), 1)),
+                runner.turns + 1,
+            )
+    runners.sort(key=lambda runner: runner.standing)
+    if __import__("os").environ.get("D") and len(rows) > 2000:
+        print(
+            "   ",
+            len(rows),
+            judge.foresight.round(2),
+            round(judge.counts.sum()),
+            [
+                (
+                    r.vector.centre.structure.form[:3],
+                    *r.vector.centre.structure[1:3],
+                    round((r.point.score - runners[0].point.score) / judge.counts.sum(), 3),
+                )
+                for r in runners[:9]
+            ],
+        )
+    pool = tuple(Entrant(runner.vector.design(runner.point.x), 0.7 * runner.turns) for runner in runners)
+    return replace(
+        _train(pool[0].design, Judge(layout, findings, rows, 0 * foresight), rows, job),
+        pool=pool,
+        foresight=float(foresight.mean()),
+    )
+
+
+def _race(job: Job, judge: Judge) -> list[_Runner]:
+    """Each structure at the better of two starts: where it last stood, and its centre with the leader's sensors."""
+    layout, settings, findings = job.layout, job.settings, judge.findings
+    veterans = {entrant.design.structure: entrant for entrant in job.pool}
+    leader = job.pool[0].design if job.pool else None
+    entries = []
+    for structure in short_list(
+        layout, settings, judge, leader.structure if leader else None, job.is_relieved
     ):
-        wanted = wanted or "none"
-    stages = [terms for terms in SHARES if judge.n_scored >= 0.6 * LEAST_ROWS[terms] or terms == wanted]
-    stages = stages[: stages.index(wanted) + 1] if wanted else stages
-    effort = job.effort * (settings.tuning_effort or (1.0 if COMPILED else UNCOMPILED_EFFORT))
-    size_allowance = 1 + 0.1 * min(layout.n_states + layout.n_observations - 1, 8)
-    budget = effort * size_allowance * float(np.interp(len(rows), BUDGET_ROWS, BUDGET_SECONDS))
-    is_rippled = bool(job.pool and job.pool[0].design.ripple)
-
-    def rank(climber: Climber) -> tuple[bool, float]:
-        return not _is_wanted(climber.best.design, settings, wanted), standing(climber)
-
-    climbers: list[Climber] = []
-    for terms in stages:
-        entrants = entrants_for(terms, allowed, climbers, job.pool, judge, settings)
-        share = SHARES[terms] / sum(SHARES[stage] for stage in stages)
-        # While a model with a ripple leads, the best of the others get one look each.
-        if is_rippled:
-            entrants, share = entrants[:1], 0.0
-        climbers += race(entrants, judge, settings, share * budget)
-    climbers.sort(key=rank)
-    climbers += race_with_ripple(climbers, allowed, job.pool, judge, RIPPLED_SHARE * budget * is_rippled)
-    climbers.sort(key=rank)
-    raced = {structure_of(climber.best.design) for climber in climbers}
-    pool = [Entrant(climber.best.design, climber.turn) for climber in climbers]
-    pool += [entrant for entrant in job.pool if structure_of(entrant.design) not in raced]
-    return replace(train(pool[0].design, judge, job.rows[: job.start]), pool=tuple(pool))
+        vector = Vector(first_guess(layout, findings, settings, structure), layout, findings.scales, settings)
+        veteran, lent = veterans.get(structure), []
+        if leader and leader.structure != structure:
+            is_kin = leader.structure[:2] == structure[:2]
+            lent = [
+                replace(
+                    leader, parts={p: part for p, part in leader.parts.items() if is_kin or p.kind == "flaw"}
+                )
+            ]
+        starts = [vector.of(*lent), *([vector.of(veteran.design)] if veteran else [])]
+        entries += [
+            (vector, x, veteran.turns if veteran else 0.0) for x in {x.tobytes(): x for x in starts}.values()
+        ]
+    scores = judge([vector.design(x) for vector, x, _ in entries]).sum(1)
+    runners: dict[Structure, _Runner] = {}
+    for (vector, x, turns), score in zip(entries, scores, strict=True):
+        structure = vector.centre.structure
+        runner = _Runner(
+            vector, Point(float(score + vector.priors(x).sum()), x), toll_of(structure, judge), turns
+        )
+        runners[structure] = min(runners.get(structure, runner), runner, key=lambda each: each.standing)
+    return list(runners.values())
 
 
-def train(design: Design, judge: Judge, older_rows: Floats) -> Result:
-    """Learn from the judge's rows, and first from `older_rows` if that predicts better; then calibrate."""
-    layout, scales, rows = judge.layout, judge.scales, judge.rows
-    model = Model(layout, scales, design)
-    if len(older_rows):
-        elder = Model(layout, scales, design)
-        elder.replay(older_rows)
-        young, old = (judge.mean_losses(copy.copy(m).replay(rows)[0]).sum() for m in (model, elder))
+def _train(design: Design, judge: Judge, rows: Floats, job: Job) -> Tuned:
+    """Learn from `rows`, and first from the job's older rows if that predicts better; then calibrate."""
+    model = Model(judge.layout, judge.findings.scales, design)
+    if job.start:
+        elder = copy.copy(model)
+        elder.replay(job.rows[: job.start])
+        young, old = (judge.mean_losses(copy.copy(each).replay(rows)).sum() for each in (model, elder))
         model = elder if old < young else model
-    rehearsals = plan_rehearsals(len(rows), judge.scored, CALIBRATION_THOROUGHNESS if len(rows) < 2048 else 1)
-    losses, forecasts = model.replay(rows, rehearsals)
-    calibrate(model, Judge(layout, scales, rows, judge.foresight, rehearsals), forecasts)
-    return Result(model, losses[judge.scored.start :], (), float(judge.foresight.mean()))
-
-
-def _is_wanted(design: Design, settings: Settings, terms: str | None) -> bool:
-    return terms in (None, design.terms) and settings.form in (None, design.form)
-
-
-def _foresight(layout: Layout, scales: Survey, pool: tuple[Entrant, ...]) -> Floats:
-    """Where a sensor is nearly clean there is little to denoise, and a model's use is in its forecasts."""
-    if layout.n_observations:
-        return np.full(layout.n_states, OBSERVED_FORESIGHT)
-    noise = np.array(pool[0].design.noise_std if pool else [signal.noise for signal in scales.signals])
-    ratio = noise[list(scales.leads)] / [signal.scale for signal in scales.lead_signals]
-    return MOST_FORESIGHT * np.clip(np.log(NOISY / ratio) / np.log(NOISY / CLEAN), 0.0, 1.0)
+    return Tuned(model, calibrate(model, judge, rows)[judge.scored.start :, 0, LOSS], ())

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..assembly import plan_cores
-from ..design import first_guess, structures
-from ..engine.core import AGE, BOOST, FAILURES, LAG, MEAN, OUTLIERS
-from ..engine.update import wrap
-from ..layout import Layout
-from ..model import Model
+from ..arrays import LARGEST, Floats
+from ..engine.lanes import LOSS, MEAN
+from ..estimate import Estimate
+from ..layout import Layout, measured_rows
+from ..modelling.design import Structure, allowed_forms, first_guess
+from ..modelling.model import Model
+from ..modelling.plan import plan_blocks, sizes_of
+from ..modelling.survey import examine
+from ..parts.registry import part_class
 from ..settings import Settings
-from ..survey import LARGEST, measured_rows
 from .background import Background
 from .history import CAPACITY, History
-from .race import Entrant
 from .schedule import (
     FIRST_SEARCH,
     LAST_GUESS,
@@ -28,12 +28,12 @@ from .schedule import (
     MILESTONES,
     WARM,
     WATCHED,
+    Campaign,
     Occasion,
     Schedule,
-    Track,
     typical,
 )
-from .search import Job, Result, guess, tune
+from .search import Entrant, Job, Tuned, guess, tune
 
 PROBE_EFFORT = 0.5
 FAR = 20.0  # standard deviations of a signal
@@ -46,21 +46,20 @@ class Mark(NamedTuple):
     supervisor: "Supervisor"
     row: int
     model: Model
-    snapshot: tuple[Floats, Floats]
+    snapshot: Floats
     schedule: Schedule
     pool: tuple[Entrant, ...]
     next_review: int
     background: Any
 
 
-def _expected(result: Result) -> tuple[float, ...]:
+def _expected(result: Tuned) -> tuple[float, ...]:
     """Each sensor's usual loss. For one that was silent, any loss at all is news."""
     return tuple(np.nan_to_num(typical(result.losses), nan=-LARGEST).tolist())
 
 
 def _log_boost(model: Model) -> float:
-    logs = [math.log(core.channels.memory[place, BOOST]) for _, core, place in model.channels()]
-    return sum(logs) / len(logs)
+    return float(np.log(model.channels["boost"]).mean())
 
 
 class Supervisor:
@@ -75,13 +74,22 @@ class Supervisor:
         self.next_review = 1
         self.background: Background | None = None
         self.is_relieved = False  # see `Job`
+        self.has_rates = settings.order != 1 and not (
+            settings.form and part_class("motion", settings.form).longest == 1
+        )
 
     def check_size(self) -> None:
         """Refuse now, rather than at a later tuning, settings that ask for too large a model."""
-        layout, scales, settings = self.layout, self.model.scales, self.settings
-        form, order = structures(layout, settings)[0]
-        largest = first_guess(layout, scales, settings, form, order, settings.terms or "kernel")
-        plan_cores(layout, scales, largest)
+        layout, settings = self.layout, self.settings
+        findings = examine(np.full((1, layout.width), np.nan), layout)
+        form, order = allowed_forms(layout, findings, settings)[0]
+        largest = Structure(form, order, settings.terms or "kernel", self.model.design.structure.kernel)
+        sizes_of(
+            layout, [plan_blocks(layout, findings.scales, first_guess(layout, findings, settings, largest))]
+        )
+
+    def estimate(self, values_used: int) -> Estimate:
+        return self.model.estimate(values_used, self.schedule.warm, self.has_rates)
 
     def copy(self) -> "Supervisor":
         twin = copy.copy(self)
@@ -105,15 +113,15 @@ class Supervisor:
             if self.background.is_busy:
                 self.next_review = mark.row + 1
 
-    def install(self, result: Result, rows: Floats, later_rows: Floats) -> None:
+    def install(self, result: Tuned, rows: Floats, later_rows: Floats) -> None:
         """Begin with a model that has been tuned on `rows`, and let it learn from `later_rows` too."""
         unscored = np.full((len(rows) - len(result.losses), self.layout.n_measured), np.nan)
-        losses = np.vstack([unscored, result.losses, result.model.replay(later_rows)[0]])
+        losses = np.vstack([unscored, result.losses, result.model.replay(later_rows)[:, 0, LOSS]])
         rows = np.vstack([rows, later_rows])
-        self.history.restore(len(rows), np.hstack([rows, losses])[-CAPACITY:])
+        self.history.restore(len(rows), rows[-CAPACITY:], losses[-CAPACITY:])
         # Fitting searched harder than a live tuning does, so the next one waits for twice the rows.
         measured = int(measured_rows(rows, self.layout).sum())
-        main = Track(0, 2 * measured).advanced(MILESTONES)._replace(measured=measured)
+        main = Campaign(0, 2 * measured).advanced(MILESTONES)._replace(measured=measured)
         schedule = Schedule(main, reviewed=len(rows), warm=True)
         self.schedule = schedule.after_adoption(main, False, _expected(result), _log_boost(result.model))
         self.model, self.pool, self.next_review = result.model, result.pool, len(rows) + WATCHED
@@ -133,9 +141,9 @@ class Supervisor:
                 self._conclude(*finished)
             self.next_review = history.count + 1
             return
-        recent, measured = self._count_rows()
+        recent, losses, measured = self._count_rows()
         if searching and self.schedule.main.measured >= FIRST_SEARCH:
-            self._search_if_due(recent, measured)
+            self._search_if_due(recent, losses, measured)
         elif not self.schedule.warm:
             self._warm_up(learning)
         wait = self.schedule.rows_to_next_review(
@@ -143,17 +151,20 @@ class Supervisor:
         )
         self.next_review = history.count + (1 if self.background and self.background.is_busy else wait)
 
-    def _count_rows(self) -> tuple[Floats, int]:
-        """The rows since the last time, with their losses, and how many had a state measurement."""
-        recent = self.history.since(self.schedule.reviewed)
+    def _count_rows(self) -> tuple[Floats, Floats, int]:
+        """The rows since the last time, their losses, and how many had a state measurement."""
+        recent, losses = (
+            self.history.rows(self.schedule.reviewed),
+            self.history.losses(self.schedule.reviewed),
+        )
         measured = int(np.count_nonzero(measured_rows(recent, self.layout)))
         self.schedule = self.schedule.counted(self.history.count, measured)
-        return recent, measured
+        return recent, losses, measured
 
     def _warm_up(self, learning: bool) -> None:
         """Without a search. A guess replaces neither a tuned model nor a frozen one that has learned."""
         track = self.schedule.main
-        if self.pool or (not learning and self.model.design.terms != "none"):
+        if self.pool or (not learning and self.model.design.structure.terms != "none"):
             self.schedule = self.schedule._replace(warm=track.measured >= (WARM if self.pool else LAST_GUESS))
         elif track.is_due:
             self._guess(learning)
@@ -170,12 +181,10 @@ class Supervisor:
         else:
             self._hand_over(result)
 
-    def _search_if_due(self, recent: Floats, measured: int) -> None:
+    def _search_if_due(self, recent: Floats, losses: Floats, measured: int) -> None:
         history, schedule = self.history, self.schedule
         if measured and len(recent) == WATCHED:
-            schedule = schedule.watched(
-                recent[:, self.layout.width :], _log_boost(self.model), self._has_awakened(recent)
-            )
+            schedule = schedule.watched(losses, _log_boost(self.model), self._has_awakened(recent))
             if schedule.is_tuning and self._has_left_its_range(recent):
                 schedule = schedule.hastened()
         is_probe = not schedule.main.is_due
@@ -197,16 +206,17 @@ class Supervisor:
                 self.background.begin(job, occasion)
 
     def _has_awakened(self, recent: Floats) -> bool:
-        """Whether a signal that the model takes for constant has just changed for the first time."""
-        flat = [1 + i for i, signal in enumerate(self.model.scales.signals) if not signal.varied]
-        if not flat or self.schedule.probe.due is not None or self.schedule.patience > 8 * LEAST_PATIENCE:
+        """Whether a signal that the model takes for constant has begun to change, or a label is new."""
+        if self.schedule.probe.due is not None or self.schedule.patience > 8 * LEAST_PATIENCE:
             return False
-        levels = [self.model.scales.signals[column - 1].offset for column in flat]
-        return bool(((np.abs(recent[:, flat] - levels) > 0).sum(0) > 2).any())
+        scales = self.model.scales
+        flat = [i for i, signal in enumerate(scales.signals) if not signal.varied]
+        moves = np.abs(recent[:, 1:][:, flat] - [scales.signals[i].offset for i in flat]) > 0
+        return bool((moves.sum(0) > 2).any() or (recent[:, self.layout.mode_columns] > scales.labels).any())
 
     def _has_left_its_range(self, recent: Floats) -> bool:
         """Whether a map or delay line is far from all its data. In a dropout it would snap back to them."""
-        if self.model.design.form == "integrator":
+        if self.model.design.motions[0].is_kinematic:
             return False
         signals = self.model.scales.signals[: len(self.layout.sensors)]
         offsets, scales = np.array([(signal.offset, signal.scale) for signal in signals]).T
@@ -218,10 +228,10 @@ class Supervisor:
         try:
             yield
         except Exception as error:  # of the tuning itself, or of an executor whose process has died
-            self.model.shared.memory[FAILURES] += 1
+            self.model.arrays.blocks[0]["failures"] += 1
             warnings.warn(f"a tuning failed, so the present model stays: {error!r}", RuntimeWarning, 1)
 
-    def _conclude(self, result: Result, occasion: Occasion) -> None:
+    def _conclude(self, result: Tuned, occasion: Occasion) -> None:
         """Adopt a tuning's model. One that began at another row than the model in use must beat it."""
         schedule = self.schedule.after_beginning(occasion)  # a rollback may have undone that
         track, is_probe, end = occasion.track, occasion.is_probe, occasion.end
@@ -239,18 +249,12 @@ class Supervisor:
         self.pool = result.pool
         self._hand_over(result)
 
-    def _hand_over(self, result: Result) -> None:
+    def _hand_over(self, result: Tuned) -> None:
         """The new model first reports what the old one did; the difference fades as measurements arrive."""
         old, new = self.model, result.model
-        known = {
-            channel for channel, core, place in old.channels() if core.channels.memory[place, AGE] < math.inf
-        }
-        for channel, core, place in new.channels():
-            if channel in known:
-                gap = (
-                    old.shared.summary[MEAN, channel] - new.shared.summary[MEAN, channel]
-                ) / core.channels.scale[place]
-                core.channels.memory[place, LAG] = wrap(gap, core.channels.turn[place])
-        new.shared.memory[[OUTLIERS, FAILURES]] = old.shared.memory[[OUTLIERS, FAILURES]]
-        new.shared.summary[MEAN] = old.shared.summary[MEAN]
+        for c in np.flatnonzero(old.channels["age"] < math.inf).tolist():
+            gap = self.layout.space(c).minus(old.summary[MEAN, c], new.summary[MEAN, c])
+            new.channels["lag"][c] = gap / new.channels["scale"][c]
+        new.arrays.blocks["failures"] = old.arrays.blocks["failures"]
+        new.arrays.sensors["outliers"], new.summary[MEAN] = old.arrays.sensors["outliers"], old.summary[MEAN]
         self.model = new

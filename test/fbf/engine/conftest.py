@@ -2,13 +2,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-from fbf_ros.fbf import Recording, Settings
 from fbf_ros.fbf.design import first_guess
 from fbf_ros.fbf.engine.step import run_step
-from fbf_ros.fbf.layout import Layout, as_rows
 from fbf_ros.fbf.model import NO_HISTORY, Model
 from fbf_ros.fbf.survey import survey
+
+from fbf_ros.fbf import Recording, Settings
+from fbf_ros.fbf.layout import Layout, as_rows
 
 
 @pytest.fixture(scope="session")

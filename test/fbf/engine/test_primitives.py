@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-
-from fbf_ros.fbf.engine import compiler
 from fbf_ros.fbf.engine.primitives import (
     add_outer,
     add_scaled,
@@ -13,6 +11,8 @@ from fbf_ros.fbf.engine.primitives import (
     product_transposed,
     project,
 )
+
+from fbf_ros.fbf.engine import compiler
 
 
 def everything(a, b, c, square, out, out_transposed):

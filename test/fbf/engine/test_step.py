@@ -4,11 +4,11 @@ import copy
 
 import numpy as np
 import pytest
+from fbf_ros.fbf.engine.core import FAILURES
+from fbf_ros.fbf.model import NO_HISTORY
 from scipy.linalg import expm
 
 from fbf_ros.fbf.engine import compiler, step
-from fbf_ros.fbf.engine.core import FAILURES
-from fbf_ros.fbf.model import NO_HISTORY
 
 
 def learned(model, joint, context):

@@ -1,10 +1,9 @@
 import numpy as np
+from fbf_ros.fbf.assembly import student_mixture
+from fbf_ros.fbf.engine.update import posterior_factors, wrap
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-
-from fbf_ros.fbf.assembly import student_mixture
-from fbf_ros.fbf.engine.update import posterior_factors, wrap
 
 QUICK = settings(derandomize=True, deadline=None, max_examples=50)
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from fbf_ros.fbf import PaperFilter, PaperSettings, Recording, Settings, Status, load_filter
 from fbf_ros.fbf.errors import DataError, ModelFileError, SettingError, SizeError
-from fbf_ros.fbf.model_file import read_model, write_model
+from fbf_ros.fbf.storage.archive import read_model, write_model
 from fbf_ros.systems import ikeda
 
 NAMES = {"state": ["a", "b"], "input": ["u"], "observation": ["y"]}

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import block_diag
 
 from fbf_ros.fbf.paper import recursion
-from fbf_ros.fbf.paper.settings import PaperSettings
+from fbf_ros.fbf.paper.paper_settings import PaperSettings
 
 SIZE, N_INPUTS = 3, 2
 OUTPUTS = np.array([1, 2])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf import FbfError, load_filter
-from fbf_ros.fbf.model_file import read_model, write_model
+from fbf_ros.fbf.storage.archive import read_model, write_model
 
 
 def lesson(header):

@@ -7,14 +7,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
+from fbf_ros.fbf.teaching.coordinates import Space
 from fbf_ros.fbf.teaching.grid import Grid
 from fbf_ros.fbf.teaching.mixing import mix, mixed_covariance
-from fbf_ros.fbf.teaching.motions import Driven, Smooth
+from fbf_ros.fbf.teaching.movements import Driven, Smooth
 from fbf_ros.fbf.teaching.regression import FOLDS, RIDGES, cross_validate, fit_sparsely
 from fbf_ros.fbf.teaching.senses import Senses
 from fbf_ros.fbf.teaching.sight import Sight
-from fbf_ros.fbf.teaching.signals import drifts
-from fbf_ros.fbf.teaching.space import Space
+from fbf_ros.fbf.teaching.tendencies import drifts
 from fbf_ros.fbf.teaching.tracker import Evidence, correct
 
 

@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 import pytest
+from fbf_ros.fbf.engine.compiler import COMPILED
 from scipy.signal import lfilter
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
-from fbf_ros.fbf.engine.compiler import COMPILED
 from fbf_ros.systems import arm, ikeda, noise
 
 QUICK = Settings(tuning_effort=0.05)

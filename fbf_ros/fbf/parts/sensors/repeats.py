@@ -1,0 +1,73 @@
+"""Readings that are not new: a driver that republishes, freezes, or sends one value while it has none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...engine.lanes import BELIEVED, STALE, STALE_IF_MOVING
+from ..signal import quantile
+from .flaw import Flaw, Response
+from .readings import ENOUGH, Readings
+
+LEAST_HELD = 0.2  # the share of values that a republishing driver sends more than once
+LONGEST_HOLD = 16  # beyond it, a value that is kept may be a set point, unless the changes are small
+LONG = 4  # repeats beyond the hold, which chance does not explain
+LEAST_LIVELY = 0.2  # the share of readings that are new, in a sensor that sometimes freezes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Repeats(Flaw):
+    """A robot that truly stands still sets off gently. A sensor that was frozen comes back with a jump.
+
+    Attributes:
+        hold: How many repeats follow a new value in the ordinary way, at most.
+        every: Readings for each new value.
+        freezes: How many longer runs have ended with a jump.
+        verdict: What a longer run is; see `engine.lanes`.
+    """
+
+    name = "repeats"
+
+    hold: int = 0
+    every: float = 1.0
+    freezes: int = 0
+    verdict: int = BELIEVED
+
+    @classmethod
+    def find(cls, readings: Readings) -> "Repeats | None":
+        if not readings.is_varied:
+            return None
+        runs, (hold, every) = readings.runs, _holding(readings)
+        is_long = (runs.length > hold + LONG) & (runs.exit != 0)
+        freezes = int(np.count_nonzero(is_long & (np.abs(runs.exit) > readings.jump / 2)))
+        is_lively = len(runs.first) * every > LEAST_LIVELY * len(readings.values)
+        if is_lively and freezes and 4 * freezes >= np.count_nonzero(is_long):
+            verdict = STALE if readings.is_noisy else STALE_IF_MOVING
+        else:
+            freezes, verdict = 0, STALE_IF_MOVING if readings.is_noisy and not is_long.any() else BELIEVED
+        return cls(hold=hold, every=every, freezes=freezes, verdict=verdict) if hold or verdict else None
+
+    def sift(self, readings: Readings) -> Readings:
+        runs = readings.runs
+        run = np.arange(len(readings.values)) - np.repeat(runs.first, runs.length)
+        return readings.at((run == 0) | ((run > self.hold) & (self.freezes == 0)))
+
+    def apply(self, response: Response) -> None:
+        response.traits |= {"hold": self.hold, "repeats": self.verdict}
+
+    def words(self, period: float) -> str:
+        held = f"a new value every {self.every:.2g} messages" * (self.hold > 0)
+        return "; ".join(filter(None, [held, "sticks at one value at times" * (self.freezes > 0)]))
+
+
+def _holding(readings: Readings) -> tuple[int, float]:
+    """Judged where the value changes briskly before and after, so that rounding cannot be the cause."""
+    runs = readings.runs
+    lengths = runs.length[np.minimum(np.abs(runs.entry), np.abs(runs.exit)) > readings.brisk].astype(float)
+    if len(lengths) < ENOUGH / 2 or np.mean(lengths > 1) < LEAST_HELD:
+        return 0, 1.0
+    shortest, usual, longest = (quantile(lengths, share) for share in (0.1, 0.5, 0.9))
+    is_gradual = quantile(np.abs(runs.entry), 0.5) < 0.5 * readings.values.std()
+    if longest - shortest > max(2, usual / 2) or not (usual <= LONGEST_HOLD or is_gradual):
+        return 0, 1.0
+    return int(longest) - 1, float(lengths[lengths <= longest].mean())
