@@ -29,7 +29,7 @@ def test_fit_reports_better_forecasts_than_the_kinematic_filters(fitted):
     assert report.one_step_rmse == pytest.approx(0.055, rel=0.25)
     assert report.forecast_rmse < 0.6 * report.kinematic_forecast_rmse
     assert shares == sorted(shares) and shares[-1] == 1
-    assert fbf.copy().step(measured[-1], torques[-1]).status is Status.TRACKING
+    assert fbf.copy().step(measured[-2], torques[-1]).status is Status.TRACKING
 
 
 def test_smoothing_beats_filtering_and_stays_honest_in_a_gap(fitted, follow):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from fbf_ros.fbf.teaching.coordinates import Space
+from fbf_ros.fbf.teaching.coordinates import Coordinates
 from fbf_ros.fbf.teaching.grid import Grid
 from fbf_ros.fbf.teaching.mixing import mix, mixed_covariance
 from fbf_ros.fbf.teaching.movements import Driven, Smooth
@@ -59,7 +59,7 @@ def test_the_averages_do_not_depend_on_the_rows_between_two_values(rng):
 def test_coordinates_decode_to_what_was_encoded(rng, finite_difference):
     times = np.arange(100.0)
     series = {0: (times, 5 + rng.normal(size=100)), 1: (times, times), 2: (times, 3 + rng.random(100))}
-    space, values = Space.surveyed(series, angles=(1, 2)), np.r_[rng.normal(), rng.uniform(-3, 3), -2.9]
+    space, values = Coordinates.surveyed(series, angles=(1, 2)), np.r_[rng.normal(), rng.uniform(-3, 3), -2.9]
     decoded, jacobian = space.decode(space.encode(values))
     assert_allclose(decoded, values)
     assert_allclose(

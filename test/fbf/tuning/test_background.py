@@ -5,7 +5,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 
 import numpy as np
 import pytest
-from fbf_ros.fbf.model import Model
+from fbf_ros.fbf.modelling.model import Model
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings, Status
 from fbf_ros.fbf.tuning.history import CAPACITY
@@ -54,8 +54,8 @@ def until_tuned(executor, measured, undo=0):
 
 def same_model(fbf, other):
     """The models' reports differ at first, as each takes over smoothly from another row."""
-    mine, theirs = (each._supervisor.model.cores[0] for each in (fbf, other))
-    return np.allclose(np.c_[mine.mean, mine.covariance], np.c_[theirs.mean, theirs.covariance], 1e-9, 0)
+    mine, theirs = (each._supervisor.model.arrays for each in (fbf, other))
+    return np.allclose(mine.mean, theirs.mean, 1e-9, 0) and np.allclose(mine.top, theirs.top, 1e-9, 0)
 
 
 def tuned_inline(measured):

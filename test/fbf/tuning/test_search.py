@@ -4,14 +4,14 @@ import itertools
 
 import numpy as np
 import pytest
-from fbf_ros.fbf.engine.compiler import COMPILED
+from fbf_ros.fbf.engine.paths import path_in_use
 from scipy.signal import lfilter
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
 from fbf_ros.systems import arm, ikeda, noise
 
 QUICK = Settings(tuning_effort=0.05)
-full_effort = pytest.mark.skipif(not COMPILED, reason="tuning at full effort takes minutes without Numba")
+full_effort = pytest.mark.skipif(not path_in_use().is_compiled, reason="tuning at full effort takes minutes without Numba")
 
 
 def test_units_offsets_and_the_unit_of_time_do_not_matter(pendulum, follow):
@@ -103,6 +103,6 @@ def test_a_vibration_is_followed_but_not_carried_into_rates_and_forecasts(vibrat
     truth = smooth + vibration * lfilter([0.6], [1, -1.1, 0.5], rng.normal(size=len(steps)))
     fbf = FunctionalBayesianFilter(1, settings=Settings(terms="none"))
     estimates = [fbf.step([value]) for value in truth + rng.normal(0, 3e-4, len(steps))]
-    assert bool(fbf._supervisor.model.design.ripple) == bool(vibration)
+    assert ("that lasts" in fbf.findings["state 0"]) == bool(vibration)
     assert np.std([e.mean[0] for e in estimates[800:]] - truth[800:]) < 6e-4
     assert np.std([e.rate[0] for e in estimates[800:]] - np.gradient(smooth)[800:]) < 1.2e-3

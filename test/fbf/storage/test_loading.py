@@ -9,7 +9,7 @@ import pytest
 from fbf_ros.fbf import FbfError, FunctionalBayesianFilter, Settings, load_filter
 from fbf_ros.fbf.storage.archive import VERSION
 
-RELEASED = sorted(Path(__file__).with_name("saved").glob("*.fbf"))
+RELEASED = sorted(Path(__file__).parents[1].joinpath("saved").glob("*.fbf"))
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_a_newer_version_is_refused_by_name(saved):
 
 def test_a_pickle_inside_is_refused_and_not_run(saved, tmp_path):
     np.save(tmp_path / "objects.npy", np.array([print], dtype=object))
-    rewrite(saved, "history.npy", lambda _: (tmp_path / "objects.npy").read_bytes())
+    rewrite(saved, "history/rows.npy", lambda _: (tmp_path / "objects.npy").read_bytes())
     with pytest.raises(FbfError, match="type object"):
         load_filter(saved)
 

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from fbf_ros.fbf.survey import survey
+from fbf_ros.fbf.modelling.survey import examine
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -11,7 +11,7 @@ LAYOUT = Layout.checked(1)
 
 
 def surveyed(values, dts=None):
-    return survey(as_rows(Recording(values, dts=dts), LAYOUT), LAYOUT)
+    return examine(as_rows(Recording(values, dts=dts), LAYOUT), LAYOUT).scales
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)
