@@ -32,22 +32,19 @@ class Charts:
         self._kept_sensors = np.array([j for j, c in enumerate(outer.sensors) if c not in dropped])
         place, sensors = self._kept.tolist().index, self._kept_sensors
         shorter = {"state": self._kept, "sensor": sensors}
+        names = {"state": [f"state {c}" for c in range(outer.n_states)], **outer.names}
         self.layout = replace(
             outer,
             n_states=len(self._kept),
             angles=tuple(map(place, outer.angles)),
             sensors=tuple(place(outer.sensors[j]) for j in sensors),
-            names={
-                role: [names[i] for i in shorter.get(role, range(len(names)))]
-                for role, names in outer.names.items()
-            },
+            names={role: [x[i] for i in shorter.get(role, range(len(x)))] for role, x in names.items()},
             rotations=(),
         )
         self._rotations = [(np.array(r), np.array([place(c) for c in r[:3]])) for r in outer.rotations]
         is_kept = np.ones(outer.width, dtype=bool)
-        is_kept[outer.sensor_columns] = is_kept[outer.variance_columns][: len(outer.sensors)] = ~np.isin(
-            outer.sensors, dropped
-        )
+        is_kept[outer.sensor_columns] = ~np.isin(outer.sensors, dropped)
+        is_kept[outer.variance_columns][: len(outer.sensors)] = is_kept[outer.sensor_columns]
         self._columns, self._to_variance = np.flatnonzero(is_kept), self.layout.variance_columns.start - 1
         # For each sensor of a rotation: which rotation, its columns in the user's row, and those inside.
         self._readers = [
@@ -63,18 +60,17 @@ class Charts:
         return cls(layout) if layout.rotations else None
 
     def restore(self, anchors: Floats) -> None:
-        lengths = np.linalg.norm(anchors[:, QUATERNION], axis=1)
-        if (
-            anchors.shape != self.anchors.shape
-            or (np.abs(lengths - 1) > 1e-6).any()
-            or np.isinf(anchors).any()
-        ):
+        is_unit = np.abs(np.linalg.norm(anchors[:, QUATERNION], axis=1) - 1) < 1e-6
+        is_valid = np.isnan(anchors).all(1) | (np.isfinite(anchors).all(1) & is_unit)
+        if anchors.shape != self.anchors.shape or not is_valid.all():
             raise ValueError("its anchors are not a turn and a unit quaternion for each rotation and sensor")
         self.anchors = anchors
 
     def inward(self, row: Floats) -> Floats:
         """A new row for the filter inside. A quaternion that is zero, or lacks an element, is no reading."""
         inner, anchors = row[self._columns], self.anchors.copy()
+        if row[0] == math.inf:
+            anchors[len(self._rotations) :] = np.nan
         for k, (r, columns, turns) in enumerate(self._readers, len(self._rotations)):
             length = math.hypot(*row[columns].tolist())
             if not 1 / LARGEST < length < LARGEST:
@@ -83,16 +79,12 @@ class Charts:
             anchor, last, quaternion = anchors[r], anchors[k], row[columns] / length
             if math.isnan(anchor[0]):
                 anchor[TURN], anchor[QUATERNION] = 0.0, quaternion
-            if (
-                not (np.abs(quaternion) == np.abs(last[QUATERNION])).all()
-                or minus(quaternion, last[QUATERNION]).any()
-            ):
-                last[TURN], last[QUATERNION] = (
-                    anchor[TURN] + minus(quaternion, anchor[QUATERNION]),
-                    quaternion,
-                )
+            if last[QUATERNION].tolist() not in (quaternion.tolist(), (-quaternion).tolist()):
+                last[TURN] = anchor[TURN] + minus(quaternion, anchor[QUATERNION])
+                last[QUATERNION] = quaternion
             inner[turns], stated = last[TURN], turns + self._to_variance  # a repeat stays an exact repeat
-            inner[stated] = inner[stated] @ matrix(quaternion) ** 2
+            is_stated = all(0 < variance < LARGEST for variance in inner[stated].tolist())
+            inner[stated] = inner[stated] @ matrix(quaternion) ** 2 if is_stated else np.nan
         self.anchors = anchors
         return inner
 
@@ -114,9 +106,8 @@ class Charts:
         slopes, innovation = self._slopes(mean), np.full(self._n_sensors, np.nan)
         covariance = slopes @ inner.covariance @ slopes.T
         innovation[self._kept_sensors] = inner.innovation
-        outer = Estimate(
-            mean, (covariance + covariance.T) / 2 + np.diag(along), prior, inner.status, innovation
-        )
+        covariance = (covariance + covariance.T) / 2 + np.diag(along)
+        outer = Estimate(mean, covariance, prior, inner.status, innovation)
         if inner.rate is not None and inner.rate_std is not None:
             outer.rate, outer.rate_std = slopes @ inner.rate, np.sqrt(slopes**2 @ inner.rate_std**2)
         outer.outside, outer.rotations = inner.outside, tuple(attitudes)
@@ -130,5 +121,6 @@ class Charts:
         return slopes
 
     def covariance_inside(self, mean: Floats, covariance: Floats | None) -> Floats | None:
+        """Of the channels inside, from that of the user's at `mean`."""
         back = np.linalg.pinv(self._slopes(np.nan_to_num(mean)))
         return None if covariance is None else back @ covariance @ back.T

@@ -65,15 +65,16 @@ class FunctionalBayesianFilter:
         layout = Layout.checked(
             n_states, n_inputs, n_observations, angles, sensors, names, n_modes, rotations
         )
-        self._begin(layout, settings or Settings(), Labels(n_modes), learning=True)
+        self._begin(layout, settings or Settings(), learning=True)
         self._supervisor.check_size()
 
-    def _begin(self, layout: Layout, settings: Settings, labels: Labels, learning: bool) -> None:
+    def _begin(self, layout: Layout, settings: Settings, learning: bool) -> None:
         charts = Charts.if_needed(layout)
         inner = charts.layout if charts else layout
         stand_in = StandIn.if_teachable(inner, settings)
         is_fused = stand_in is None or fuses_observations(inner, settings)
         supervisor = Supervisor(inner if is_fused else inner.without_observations(), settings)
+        labels = Labels(layout.n_modes)
         self.__setstate__(format_2.Contents(layout, supervisor, stand_in, labels, charts, learning))
 
     def __setstate__(self, contents: format_2.Contents) -> None:
@@ -191,15 +192,11 @@ class FunctionalBayesianFilter:
             raise DataError(f"inputs must have one row for each of the {steps} steps")
         rows = np.full((steps, self._layout.width), np.nan)
         rows[:, 0] = np.nan if dt is None else dt
-        if mode is not None:
-            rows[:, self._layout.mode_columns] = self._labels.codes(mode)
         for row, commands in zip(rows, planned, strict=True):
             _fill(row[self._layout.input_columns], commands, "inputs")
-        model, stand_in, anchors = (
-            self._supervisor.model,
-            self._stand_in,
-            self._charts and self._charts.anchors,
-        )
+        model, stand_in, coding = self._supervisor.model, self._stand_in, self._coding
+        if mode is not None:
+            rows[:, self._layout.mode_columns] = self._labels.codes(mode)
         if stand_in and not stand_in.is_standing_in and steps <= BRIEF:  # waking a lesson takes longer
             self._stand_in = None
         snapshot = model.snapshot()
@@ -207,13 +204,19 @@ class FunctionalBayesianFilter:
             with self._stand_in.imagining() if self._stand_in else nullcontext():
                 return [self._take(row, self._imagine_own, False) for row in rows]
         finally:
-            self._stand_in = stand_in
+            self._stand_in, self._coding = stand_in, coding
             model.return_to(snapshot)
-            self._anchor(anchors)
 
-    def _anchor(self, anchors: Any) -> None:
+    @property
+    def _coding(self) -> tuple[Any, Any]:
+        """How the user's labels and rotations are turned into numbers at present."""
+        return self._labels.known, self._charts and self._charts.anchors
+
+    @_coding.setter
+    def _coding(self, coding: tuple[Any, Any]) -> None:
+        self._labels.known = coding[0]
         if self._charts:
-            self._charts.anchors = anchors
+            self._charts.anchors = coding[1]
 
     def reset_state(self, mean: ArrayLike | None = None, covariance: ArrayLike | None = None) -> None:
         """Forget the state and keep the model. A channel starts at `mean`, or else when next measured.
@@ -241,24 +244,21 @@ class FunctionalBayesianFilter:
     def forget(self) -> None:
         """Drop the model, the state and the history, as if new."""
         background = self._supervisor.background
-        self._begin(self._layout, self.settings, self._labels, self.learning)
+        self._begin(self._layout, self.settings, self.learning)
         self.tune_in_background(background.executor if background else None)
 
     def checkpoint(self) -> object:
         """A mark for `rollback`, good for up to 1,024 later steps."""
-        taught, anchors = (
-            self._stand_in and self._stand_in.checkpoint(),
-            self._charts and self._charts.anchors,
-        )
-        return self._supervisor.checkpoint(), self._steps, taught, anchors
+        taught = self._stand_in and self._stand_in.checkpoint()
+        return self._supervisor.checkpoint(), self._steps, taught, self._coding
 
     def rollback(self, mark: Any) -> None:
         """Undo every step since `checkpoint` gave `mark`, so that late data can be put in its place."""
-        own, steps, taught, anchors = mark
+        own, steps, taught, coding = mark
         if own.supervisor is not self._supervisor or not 0 <= self._steps - steps <= ROLLBACK_ROOM:
             raise DataError(f"that checkpoint is not among this filter's last {ROLLBACK_ROOM} steps")
         self._supervisor.rollback(own)
-        self._anchor(anchors)
+        self._coding = coding
         if self._stand_in:
             self._stand_in.rollback(taught)
 
@@ -291,7 +291,7 @@ class FunctionalBayesianFilter:
         return self._contents._replace(
             supervisor=self._supervisor.copy(),
             stand_in=self._stand_in and self._stand_in.copy(),
-            labels=copy.deepcopy(self._labels),
+            labels=copy.copy(self._labels),
             charts=copy.copy(self._charts),
         )
 
@@ -314,7 +314,8 @@ class FunctionalBayesianFilter:
     def _from_saved(
         cls, header: Mapping[str, Any], arrays: Mapping[str, Floats], self_tuning: bool | None
     ) -> "FunctionalBayesianFilter":
-        contents = (format_1 if header["version"] == 1 else format_2).restore(header, arrays)
+        with np.errstate(all="ignore"):  # nonsense is refused by name
+            contents = (format_1.restore if header["version"] == 1 else format_2.restore)(header, arrays)
         if self_tuning is not None:
             contents.supervisor.settings = replace(contents.supervisor.settings, self_tuning=self_tuning)
         loaded = cls.__new__(cls)

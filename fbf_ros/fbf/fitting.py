@@ -91,12 +91,11 @@ def inner_rows(fbf: FunctionalBayesianFilter, recording: Recording) -> tuple[Flo
     if fbf._charts is None:
         return rows, [None] * len(rows)
     charts, inner, anchors = Charts(fbf._layout), np.empty((len(rows), fbf._inner.width)), []
-    guide = FunctionalBayesianFilter(
-        fbf._inner.n_states, settings=Settings(terms="none"), sensors=fbf._inner.sensors
-    )
+    layout, kinematic = charts.layout, Settings(terms="none")
+    guide = FunctionalBayesianFilter(layout.n_states, 0, 0, kinematic, angles=layout.angles, sensors=layout.sensors)
     for row, charted in zip(rows, inner, strict=True):
         charted[:] = charts.inward(row)
-        charts.outward(guide.step(charted[fbf._inner.sensor_columns], dt=row[0] if row[0] >= 0 else None))
+        charts.outward(guide.step(charted[layout.sensor_columns], dt=row[0] if row[0] >= 0 else None))
         anchors.append(charts.anchors)
     return inner, anchors
 
@@ -132,8 +131,9 @@ def fit_dynamics(
     ]
     report(1 - 1 / (len(ROUNDS) + 2))
 
+    labels, _ = fbf._coding
     fbf.forget()
-    fbf._anchor(anchors[-1])
+    fbf._coding = labels, anchors[-1]
     fbf._supervisor.install(best(settings, len(rows), result), rows, beyond)
     if fbf._stand_in:
         fbf._stand_in.teach(all_rows)
@@ -152,9 +152,8 @@ def _held_back_errors(
     kept = sum(getattr(model.arrays, name).nbytes for name in FOR_MEANS)
     for length in (1, horizon):
         apart = max(length // 5, math.ceil(len(measured) * kept / MOST_BYTES))
-        dropouts = Dropouts(
-            model.layout, tail, findings, dict.fromkeys(measured[:-length:apart].tolist(), length)
-        )
+        lengths = dict.fromkeys(measured[:-length:apart].tolist(), length)
+        dropouts = Dropouts(model.layout, tail, findings, lengths)
         errors, counts = dropouts.rehearse(copy.copy(model), tail)[1][:, 0], dropouts.usable.sum(0)
         results.append(np.sqrt((errors**2).sum(0) / np.where(counts, counts, np.nan)))
     return results[0], results[1]

@@ -57,16 +57,13 @@ def _smoothed(fbf: FunctionalBayesianFilter, rows: Floats, report: Progress) -> 
     is_measured = np.isfinite(split_rows(rows, model.layout)[0])
 
     m, n, estimates = model.arrays, model.lanes.size.states // 2, []
-    means, covariances = (
-        np.empty((len(m.mean), len(rows), 2 * n)),
-        np.empty((len(m.mean), len(rows), 2 * n, 2 * n)),
-    )
+    means = np.empty((len(m.mean), len(rows), 2 * n))
+    covariances = np.empty((*means.shape, 2 * n))
     for t, row in enumerate(rows):
         m.mean[:, n : 2 * n], m.top[:, n:] = m.mean[:, :n], m.top[:, :n]
         m.top[..., n : 2 * n] = m.top[..., :n]
-        estimates.append(
-            model.estimate(model.step(row, False), supervisor.schedule.warm, supervisor.has_rates)
-        )
+        used = model.step(row, False)
+        estimates.append(model.estimate(used, supervisor.schedule.warm, supervisor.has_rates))
         means[:, t], covariances[:, t] = m.mean[:, : 2 * n], m.top[..., : 2 * n]
         if t % 1024 == 0:
             report(0.7 + 0.3 * t / len(rows))
@@ -117,25 +114,14 @@ def _rewrite(estimates: list[Estimate], model: Model, means: Floats, covariances
     moments = []
     for readout, mean, filtered in zip(model.arrays.readout[..., :n], means, covariances, strict=True):
         smoothed, spread = _backward(mean, filtered)
-        variances = [np.einsum("ci,tij,cj->tc", readout, p, readout) for p in (spread, filtered[:, :n, :n])]
-        moments.append(
-            [smoothed @ readout.T, np.sqrt(np.maximum(variances[0], 0.0) / np.maximum(variances[1], 1e-200))]
-        )
+        after, before = (np.einsum("ci,tij,cj->tc", readout, p, readout) for p in (spread, filtered[:, :n, :n]))
+        moments.append([smoothed @ readout.T, np.sqrt(np.maximum(after, 0.0) / np.maximum(before, 1e-200))])
     # By row, value or rate, and channel. The forward pass's calibration and correlations carry over.
-    states, narrowing = (
-        np.reshape(moments, (len(means), 2, -1, 2, v))
-        .transpose(1, 2, 3, 0, 4)
-        .reshape(2, len(estimates), 2, -1)
-    )
-    channels = model.channels
-    values = wrap(channels["offset"] + channels["scale"] * states[:, 0], channels["turn"] * channels["scale"])
-    for t, estimate in enumerate(estimates):
-        estimate.mean, estimate.covariance = (
-            values[t],
-            estimate.covariance * np.outer(narrowing[t, 0], narrowing[t, 0]),
-        )
+    by_row = np.reshape(moments, (len(means), 2, -1, 2, v)).transpose(1, 2, 3, 0, 4)
+    states, narrowing = by_row.reshape(2, len(estimates), 2, -1)
+    offset, scale, turn = (model.channels[name] for name in ("offset", "scale", "turn"))
+    for estimate, (value, rate), (of_value, of_rate) in zip(estimates, states, narrowing, strict=True):
+        estimate.mean = wrap(offset + scale * value, turn * scale)
+        estimate.covariance *= np.outer(of_value, of_value)
         if estimate.rate_std is not None:
-            estimate.rate, estimate.rate_std = (
-                states[t, 1] * channels["scale"] / period,
-                estimate.rate_std * narrowing[t, 1],
-            )
+            estimate.rate, estimate.rate_std = rate * scale / period, estimate.rate_std * of_rate

@@ -14,32 +14,25 @@ NOTABLE = 0.3  # correlation
 def _sensor_names(layout: Layout, names: Mapping[str, Sequence[str]]) -> list[str]:
     states = names.get("state") or [f"state {c}" for c in range(layout.n_states)]
     ranks = [layout.sensors[:j].count(c) for j, c in enumerate(layout.sensors)]
-    own = [
-        states[c] + f" (sensor {rank + 1})" * (rank > 0)
-        for c, rank in zip(layout.sensors, ranks, strict=True)
-    ]
+    own = [states[c] + f" (sensor {k + 1})" * (k > 0) for c, k in zip(layout.sensors, ranks, strict=True)]
     observed = names.get("observation") or [f"observation {o}" for o in range(layout.n_observations)]
     return [*(names.get("sensor") or own), *observed]
 
 
 def in_words(model: Model, names: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    """By the name of each sensor; then of each input that acts late; and "stamps", if they come in bunches."""
+    """By the name of each sensor, and of each input that acts late; and "stamps", if they come in bunches."""
     layout, scales, design, found = model.layout, model.scales, model.design, {}
-    sensors, noise = _sensor_names(layout, names), model.arrays.correlation[0]
+    sensors = _sensor_names(layout, names)
+    correlations = model.arrays.correlation[0] - np.eye(layout.n_states)
     for j, owner in enumerate(layout.owners):
         first = layout.owners.index(owner)
-        facts = [
-            flaw.words(scales.period).replace("{datum}", sensors[first]) for flaw in design.all(Flaw.kind, j)
-        ]
+        facts = [flaw.words(scales.period) for flaw in design.all(Flaw.kind, j)]
         if j == first and owner < layout.n_states:
-            other = int(np.abs(noise[owner] - np.eye(layout.n_states)[owner]).argmax())
-            if other != owner and abs(noise[owner, other]) > NOTABLE:
-                facts.append(
-                    f"its noise correlates by {noise[owner, other]:.2f} with {sensors[layout.sensors.index(other)]}"
-                )
-        found[sensors[j]] = (
-            "; ".join(filter(None, facts)) if scales.signals[j].varied else "has never changed"
-        )
+            other = int(np.abs(correlations[owner]).argmax())
+            if abs(size := correlations[owner, other]) > NOTABLE:
+                facts.append(f"its noise correlates by {size:.2f} with {sensors[layout.sensors.index(other)]}")
+        words = "; ".join(filter(None, facts)).replace("{datum}", sensors[first])
+        found[sensors[j]] = words if scales.signals[j].varied else "has never changed"
     for i, name in enumerate(names.get("input") or [f"input {i}" for i in range(layout.n_inputs)]):
         if delay := design.outlook.delay(i):
             found[name] = f"acts at least {duration(delay * scales.period)} late"

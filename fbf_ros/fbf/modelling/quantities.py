@@ -1,6 +1,7 @@
 """What a model has learned, by name: where each quantity lies in the engine's memory, and in which units."""
 
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from ..arrays import Floats, Integers
 from ..engine.dictionary import measure_distinctness
 from ..engine.lanes import MEAN, PRIOR, RATE, RATE_STD, Arrays, Lanes
 from ..engine.rules import LEAST_BOOST, MOST_BOOST
+from ..parts.motions.motion import Chain
 from .model import Model
 from .plan import Block, plan_blocks
 
@@ -42,6 +44,14 @@ class Term(NamedTuple):
     scale: float
 
 
+class Terms(NamedTuple):
+    """Those of a block, in the order of its arrays."""
+
+    states: list[Term]
+    functions: list[Term]
+    regressors: list[Term]
+
+
 def quantities(model: Model) -> dict[str, Quantity]:
     """A model that `remembers` has the same ones as the model that does not."""
     size, m, layout = model.lanes.size, model.arrays, model.layout
@@ -50,14 +60,11 @@ def quantities(model: Model) -> dict[str, Quantity]:
     lanes = tuple(index[m.sensors["column"][lanes].argsort()] for index in lanes)
     sensors, scale = m.sensors[lanes], channels["scale"].ravel()
     recent = at.context[0, 1 : 1 + size.inputs * size.depth].reshape(size.inputs, size.depth)
-    summary = {"mean": MEAN, "prior": PRIOR, "rate": RATE, "rate_std": RATE_STD}
+    rows = {"mean": MEAN, "prior": PRIOR, "rate": RATE, "rate_std": RATE_STD}
+    reported = {name: at.summary[0, row] for name, row in rows.items()} | {"covariance": at.covariance[0]}
     found = {
         **{f"clock/{name}": Quantity(at.clock[name], least=0.0) for name in ("elapsed", "ticks", "steps")},
-        **{
-            f"estimate/{name}": Quantity(at.summary[0, row], 1.0, -math.inf, math.inf)
-            for name, row in summary.items()
-        },
-        "estimate/covariance": Quantity(at.covariance[0], 1.0, -math.inf, math.inf),
+        **{f"estimate/{name}": Quantity(x, 1.0, -math.inf, math.inf) for name, x in reported.items()},
         "recent_inputs": Quantity(recent, m.input_units[1, :, None], offset=m.input_units[0, :, None]),
         "channels/inflation": Quantity(at.inflation.reshape(layout.n_states, -1), least=1.0),
         "channels/correlation": Quantity(at.correlation, least=-1.0, most=1.0),
@@ -66,37 +73,34 @@ def quantities(model: Model) -> dict[str, Quantity]:
         ),
     }
     for name, (power, *ends) in CHANNEL_FIELDS.items():
-        found[f"channels/{name}"] = Quantity(
-            at.channels[name][:, : size.visible].ravel(), scale**power, *ends
-        )
+        places = at.channels[name][:, : size.visible].ravel()
+        found[f"channels/{name}"] = Quantity(places, scale**power, *ends)
     for name, (power, *ends) in SENSOR_FIELDS.items():
         found[f"sensors/{name}"] = Quantity(at.sensors[name][lanes], sensors["scale"] ** power, *ends)
-    for lane, block in enumerate(plan_blocks(layout, model.scales, model.design)):
-        found |= {f"block{lane}/{name}": each for name, each in _of_block(model, at, lane, block).items()}
+    blocks = plan_blocks(layout, model.scales, model.design)
+    for lane, (block, terms) in enumerate(zip(blocks, terms_of(model), strict=True)):
+        found |= {f"block{lane}/{name}": x for name, x in _of_block(model, at, lane, block, terms).items()}
     return {name: each._replace(places=each.places.astype(np.int64)) for name, each in found.items()}
 
 
-def _of_block(model: Model, at: Arrays, lane: int, block: Block) -> dict[str, Quantity]:
+def _of_block(model: Model, at: Arrays, lane: int, block: Block, terms: Terms) -> dict[str, Quantity]:
     size, d, states = model.lanes.size, len(block.regressors), state_places(model, block)
     own = np.r_[0 : 1 + d, 1 + size.regressors : size.features] if d else np.zeros(0, dtype=int)
     weights = np.arange(size.chains + size.observations)[:, None] * size.features + own
     top, rest = at.top[lane][states], at.weight_covariance[lane][np.ix_(weights.ravel(), weights.ravel())]
     cross = top[:, size.states + weights.ravel()]
     of_state, of_function, of_regressor = (
-        np.reshape([term[1:] for term in terms], (-1, 2)).T for terms in terms_of(model, block).values()
+        np.reshape([term[1:] for term in each], (-1, 2)).T for each in terms
     )
     scale = np.r_[of_state[1], np.repeat(of_function[1], len(own))]
     is_plain = np.array([not regressor.face.is_angle for regressor in block.regressors], dtype=bool)
+    centre_scale = np.where(is_plain, of_regressor[1], 1.0)
     return {
         "state": Quantity(at.mean[lane, states], of_state[1], offset=of_state[0]),
         "weights": Quantity(at.mean[lane, size.states + weights], of_function[1, :, None]),
         "covariance": Quantity(np.block([[top[:, states], cross], [cross.T, rest]]), np.outer(scale, scale)),
         "centre_count": Quantity(at.blocks["centres"][lane : lane + 1], least=0.0, most=block.n_centres),
-        "centres": Quantity(
-            at.centres[lane, :d].T,
-            np.where(is_plain, of_regressor[1], 1.0),
-            offset=of_regressor[0] * is_plain,
-        ),
+        "centres": Quantity(at.centres[lane, :d].T, centre_scale, offset=of_regressor[0] * is_plain),
         "whitener": Quantity(at.whitener[lane]),
         "recency": Quantity(at.recency[lane], least=0.0),
         "failures": Quantity(at.blocks["failures"][lane : lane + 1], least=0.0),
@@ -111,40 +115,48 @@ def state_places(model: Model, block: Block) -> Integers:
     return np.concatenate([*chains, len(chains) * stride + np.arange(count)])
 
 
-def terms_of(model: Model, block: Block) -> dict[str, list[Term]]:
-    """A block's states, functions and regressors, in the order of its arrays."""
-    layout, signals = model.layout, model.scales.signals
+def terms_of(model: Model) -> list[Terms]:
+    """For each block."""
+    blocks, found = plan_blocks(model.layout, model.scales, model.design), []
+    by_channel = {
+        c: _chain_terms(_unit(model, "state", c), chain)
+        for block in blocks
+        for c, chain in zip(block.channels, block.chains, strict=True)
+    }
+    for block in blocks:
+        states = [term for c in block.channels for term in by_channel[c]]
+        for j, wander in block.wanders:
+            states += [Term(f"sensor {j}: {x}", 0.0, block.responses[j].signal.scale) for x in wander.names]
+        functions = [_unit(model, "state", c)._replace(offset=0.0) for c in block.channels]
+        functions += [_unit(model, "observation", o) for o in range(model.layout.n_observations)]
+        regressors = []
+        for role, source, depth, face, *_ in block.regressors:
+            name, offset, scale = by_channel[source][depth] if role == "state" else _unit(model, role, source)
+            name += f", {depth} back" * (role in ("input", "change"))
+            regressors.append(Term(name, offset - scale * face.bias / face.gain, scale / face.gain))
+        found.append(Terms(states, functions, regressors))
+    return found
 
-    def unit(role: str, index: int) -> Term:
-        if role == "mode" or (role == "state" and index >= layout.n_states):
-            return Term(f"{role} {index - layout.n_inputs * (role == 'mode')}", 0.0, 1.0)
-        first = len(layout.sensors) if role == "observation" else layout.n_measured
-        signal = signals[model.scales.leads[index] if role == "state" else first + index]
-        return Term(f"{role} {index}", signal.offset, signal.scale)
 
-    states = [
-        Term(f"{channel.name}: {name}", channel.offset * (k == 0 or chain.settling > 0), channel.scale)
-        for channel, chain in zip((unit("state", c) for c in block.channels), block.chains, strict=True)
+def _unit(model: Model, role: str, index: int) -> Term:
+    layout, scales = model.layout, model.scales
+    if role == "mode":
+        return Term(f"mode {index - layout.n_inputs}", 0.0, 1.0)
+    if role == "state" and index >= layout.n_states:
+        return Term(f"state {index}", 0.0, 1.0)
+    first = len(layout.sensors) if role == "observation" else layout.n_measured
+    signal = scales.signals[scales.leads[index] if role == "state" else first + index]
+    if role == "change":
+        return Term(f"change of input {index}", 0.0, signal.scale)
+    return Term(f"{role} {index}", signal.offset, signal.scale)
+
+
+def _chain_terms(channel: Term, chain: Chain) -> list[Term]:
+    """Only the value, and the older values that a chain settles from, are measured from the signal's mean."""
+    return [
+        Term(f"{channel.name}: {name}", channel.offset * (k <= chain.settling), channel.scale)
         for k, name in enumerate(chain.names)
     ]
-    for j, wander in block.wanders:
-        states += [Term(f"sensor {j}: {name}", 0.0, block.responses[j].signal.scale) for name in wander.names]
-    functions = [unit("state", c)._replace(offset=0.0) for c in block.channels]
-    functions += [unit("observation", o) for o in range(layout.n_observations)]
-    regressors = []
-    for role, source, depth, face, *_ in block.regressors:
-        name, offset, scale = unit("input" if role == "change" else role, source)
-        if role == "state":
-            chain = block.chains[block.channels.index(source) if source in block.channels else 0]
-            is_value = depth == 0 or chain.settling > 0
-            name, offset = f"{name}: {chain.names[min(depth, len(chain.names) - 1)]}", offset * is_value
-        elif role != "mode":
-            name, offset = (
-                f"{name}: {'change' if role == 'change' else 'value'} {depth} back",
-                offset * (role == "input"),
-            )
-        regressors.append(Term(name, offset - scale * face.bias / face.gain, scale / face.gain))
-    return {"states": states, "functions": functions, "regressors": regressors}
 
 
 def learned(model: Model) -> dict[str, Floats]:
@@ -152,8 +164,8 @@ def learned(model: Model) -> dict[str, Floats]:
     return {name: model.lanes.memory[quantity.places] for name, quantity in quantities(model).items()}
 
 
-def teach(model: Model, values: dict[str, Floats]) -> None:
-    """Give a new model some of what `learned` gives."""
+def teach(model: Model, values: Mapping[str, Floats]) -> None:
+    """Give a new model some of what `learned` gives, or raise a ValueError."""
     known = quantities(model)
     for name, value in values.items():
         if np.shape(value) != known[name].places.shape or np.isnan(value).any():

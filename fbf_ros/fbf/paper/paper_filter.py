@@ -196,7 +196,7 @@ class PaperFilter:
         now = self._now
         header = {
             "algorithm": "paper",
-            "layout": dataclasses.asdict(self._layout),
+            "layout": {k: v for k, v in vars(self._layout).items() if k not in ("n_modes", "rotations")},
             "settings": dataclasses.asdict(self.settings),
             "learning": bool(self.learning),
             "steps": now.steps,

@@ -23,9 +23,13 @@ HEADER = "header.json"
 FilePath = str | os.PathLike[str]
 
 
+class MissingPartError(LookupError):
+    """The file is sound, but a part of its model has not been registered in this process."""
+
+
 def write_model(path: FilePath, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> None:
     """Write atomically. `header["algorithm"]` says which filter can read the rest."""
-    text = json.dumps({"format": FORMAT, "version": VERSION, **header}, indent=1)
+    text = json.dumps({"format": FORMAT, "version": VERSION, **header}, indent=1, default=_plain)
     try:
         with replaced_atomically(path) as scratch, zipfile.ZipFile(scratch, "w") as archive:
             archive.writestr(zipfile.ZipInfo(HEADER), text)
@@ -34,6 +38,12 @@ def write_model(path: FilePath, header: Mapping[str, Any], arrays: Mapping[str, 
                     np.save(member, array, allow_pickle=False)
     except OSError as error:
         raise ModelFileError(f"cannot write the model file {path}: {error.strerror or error}") from error
+
+
+def _plain(value: Any) -> Any:
+    if not isinstance(value, np.generic | np.ndarray):
+        raise ModelFileError(f"a model file cannot hold {value!r}; a part's fields must be numbers, text or tuples")
+    return value.tolist()
 
 
 def read_model(path: FilePath) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -45,6 +55,8 @@ def read_model(path: FilePath) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         header = json.loads(archive.read(HEADER))
         if header["format"] != FORMAT:
             raise ValueError(f"its format is {header['format']!r}")
+        if header["version"] < 1:
+            raise ValueError(f"its format version is {header['version']!r}")
         if header["version"] > VERSION:
             raise ModelFileError(
                 f"{path} has format version {header['version']}, newer than the {VERSION} that this "
@@ -61,6 +73,8 @@ def reading(path: FilePath) -> Iterator[None]:
         yield
     except ModelFileError:
         raise
+    except MissingPartError as error:
+        raise ModelFileError(f"{path} needs a part that is missing: {error}") from error
     except OSError as error:
         raise ModelFileError(f"cannot read the model file {path}: {error.strerror or error}") from error
     except (

@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import ModelFileError, SettingError
+from ..errors import SettingError
 from ..layout import Layout
 from ..modelling.design import Design, Place, Structure
 from ..modelling.survey import Survey
@@ -15,6 +15,7 @@ from ..parts.registry import part_class
 from ..parts.sensors.flaw import Flaw
 from ..parts.signal import Signal
 from ..settings import Settings
+from .archive import MissingPartError
 
 CHOICES = ("hidden_states", "max_centres", "propagation", "weight_covariance", "outlier_gate")
 NEVER_OFF = ("process_noise_std", "noise_std", "heaviness")
@@ -23,7 +24,11 @@ LARGEST_COUNT = 1024
 
 def from_json(kind: Any, fields: Mapping[str, Any]) -> Any:
     """A frozen record from its fields, after JSON has turned its tuples into lists."""
-    return kind(**{name: tuple(x) if isinstance(x, list) else x for name, x in fields.items()})
+    return kind(**{name: _frozen(value) for name, value in fields.items()})
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def describe_design(design: Design) -> dict[str, Any]:
@@ -40,31 +45,32 @@ def restore_design(described: Mapping[str, Any], layout: Layout) -> Design:
         try:
             kind = part_class(entry["kind"], entry["name"])
         except SettingError as error:
-            raise ModelFileError(f"the model needs a part that is missing: {error}") from error
+            raise MissingPartError(str(error)) from error
         part = _checked(from_json(kind, entry["settings"]))
         parts[Place(part.kind, entry["of"], part.name if isinstance(part, Flaw) else "")] = part
     structure = Structure(*(described[name] for name in Structure._fields))
     design = Design(structure, parts, *(described[name] for name in CHOICES))
     Settings(terms=structure.terms, **{name: described[name] for name in CHOICES})
     counts = {
-        "motion": (len(design.motions), layout.n_states),
-        "noise": (len(design.noises), layout.n_measured),
-        "prior": (len(design.all("weights")), layout.n_states + layout.n_observations),
-    }
-    for name, (count, wanted) in counts.items():
-        if count != wanted:
-            raise ValueError(f"it has {count} {name} parts where its channels need {wanted}")
-    if any(motion.name != structure.form for motion in design.motions):
-        raise ValueError(f"its motions are not all of its form, {structure.form}")
+        ("motion", ""): layout.n_states, ("weights", ""): layout.n_states + layout.n_observations,
+        ("flaw", "noise"): layout.n_measured, ("kernel", ""): 1, ("outlook", ""): 1,
+    }  # fmt: skip
+    for (kind, flaw), count in counts.items():
+        if [place.of for place in parts if (place.kind, place.flaw) == (kind, flaw)] != list(range(count)):
+            raise ValueError(f"its channels need {count} {flaw or kind} parts, numbered from 0 in order")
+    if not all(0 <= place.of < layout.n_measured for place in parts):
+        raise ValueError("one of its flaws belongs to no sensor")
+    if {motion.name for motion in design.motions} != {structure.form} or design.kernel.name != structure.kernel:
+        raise ValueError(f"its parts are not those of its form and kernel, {structure.form} and {structure.kernel}")
+    if not all(0 <= design.outlook.delay(i) < LARGEST_COUNT for i in range(layout.n_inputs)):
+        raise ValueError("the delay of one of its inputs is out of range")
     return design
 
 
 def _checked(part: Part) -> Part:
     for name, number in part.numbers().items():
-        value = getattr(part, name)
-        if not (
-            0 <= value < (LARGEST_COUNT if number.is_whole else math.inf) and (value or name not in NEVER_OFF)
-        ):
+        value, limit = getattr(part, name), LARGEST_COUNT if number.is_whole else math.inf
+        if not (isinstance(value, int | float) and 0 <= value < limit and (value or name not in NEVER_OFF)):
             raise ValueError(f"the {name} of its {part.name} part cannot be {value!r}")
     if isinstance(part, Motion):
         Settings(form=part.name, order=part.order)
@@ -74,10 +80,12 @@ def _checked(part: Part) -> Part:
 def restore_survey(described: Mapping[str, Any], layout: Layout) -> Survey:
     signals = tuple(from_json(Signal, signal) for signal in described["signals"])
     scales = from_json(Survey, {**described, "signals": signals})
-    if not (
-        0 <= scales.reference < len(layout.sensors) and 0 < scales.period < math.inf and scales.slack >= 0
-    ):
-        raise ValueError("its period or reference sensor is out of range")
+    if not (0 < scales.period < math.inf and 0 <= scales.slack < math.inf):
+        raise ValueError(f"its period cannot be {scales.period}, with a slack of {scales.slack}")
+    if scales.reference not in range(len(layout.sensors)):
+        raise ValueError(f"its reference sensor cannot be {scales.reference}")
+    if len(scales.labels) != layout.n_modes:
+        raise ValueError("it does not count the labels of each mode")
     if [layout.sensors[lead] for lead in scales.leads] != list(range(layout.n_states)):
         raise ValueError("its leading sensors are not those of its channels")
     if len(signals) != layout.n_measured + layout.n_inputs:

@@ -20,6 +20,7 @@ from ..teaching.stand_in import StandIn
 from ..tuning.search import Entrant
 from .designs import CHOICES, restore_design, restore_survey
 from .format_2 import Contents, resumed
+from .learned import check_equations
 
 RIPPLE_MEMORY = -1 / math.log(0.6)  # periods; its one kind of coloured noise kept 0.6 of itself in a step
 CHANNEL_COLUMNS = ("age", "boost", "trend", "lag", "unsettled")
@@ -30,6 +31,7 @@ def restore(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Contents
     layout, settings = Layout.checked(**header["layout"]), Settings(**header["settings"])
     scales = restore_survey(header["scales"], layout)
     model = Model(layout, scales, _design(header["design"], layout, scales))
+    check_equations(model)
     teach(model, _learned(model, arrays))
     rows, losses = np.split(arrays["history"], [layout.width], 1)
     supervisor = resumed(model, settings, header, rows, losses)
@@ -47,13 +49,10 @@ def _design(old: Mapping[str, Any], layout: Layout, scales: Survey) -> Design:
         parts.append({"kind": kind, "name": name, "of": of, "settings": settings})
 
     for c in range(layout.n_states):
-        slow = (
-            {"disturbance": old["disturbance"][c]}
-            if old["disturbance"] and old["form"] == "integrator"
-            else {}
-        )
         own = {name: old[name][c] for name in ("process_noise_std", "adaptation")}
-        add("motion", old["form"], c, order=old["order"], **own, **slow)
+        if old["disturbance"] and old["form"] == "integrator":
+            own["disturbance"] = old["disturbance"][c]
+        add("motion", old["form"], c, order=old["order"], **own)
     for f in range(layout.n_states + layout.n_observations):
         is_observed = f >= layout.n_states
         add(
@@ -74,11 +73,8 @@ def _design(old: Mapping[str, Any], layout: Layout, scales: Survey) -> Design:
 
 
 def _learned(model: Model, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
-    layout, size, blocks = (
-        model.layout,
-        model.lanes.size,
-        plan_blocks(model.layout, model.scales, model.design),
-    )
+    layout, size = model.layout, model.lanes.size
+    blocks = plan_blocks(layout, model.scales, model.design)
     elapsed, ticks, _, outliers, failures, consistency, steps = arrays["clock_and_counters"]
 
     def joined(name: str, count: int | None = None) -> Floats:
@@ -87,15 +83,12 @@ def _learned(model: Model, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
     lags, recent = model.design.outlook.input_lags, np.zeros((size.inputs, size.depth))
     recent[:] = arrays["context"][1 : 1 + size.inputs * lags].reshape(-1, lags)[:, : size.depth]
     sensors = joined("sensors")[np.argsort([j for block in blocks for j in block.responses])]
+    channels = joined("channels", size.visible)
     values = {
-        **{
-            f"clock/{name}": np.array([x])
-            for name, x in (("elapsed", elapsed), ("ticks", ticks), ("steps", steps))
-        },
-        **{
-            f"channels/{name}": x
-            for name, x in zip(CHANNEL_COLUMNS, joined("channels", size.visible).T, strict=True)
-        },
+        "clock/elapsed": np.array([elapsed]),
+        "clock/ticks": np.array([ticks]),
+        "clock/steps": np.array([steps]),
+        **{f"channels/{name}": x for name, x in zip(CHANNEL_COLUMNS, channels.T, strict=True)},
         **{f"sensors/{name}": x for name, x in zip(SENSOR_COLUMNS, sensors.T, strict=True)},
         "sensors/consistency": np.full(layout.n_measured, consistency),
         "sensors/outliers": outliers * np.eye(layout.n_measured)[0],

@@ -1,6 +1,7 @@
 """What the default filter keeps in a model file, and how it is read back. See docs/model-file.md."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
@@ -18,10 +19,12 @@ from ..tuning.history import CAPACITY
 from ..tuning.schedule import Campaign, Schedule
 from ..tuning.search import Entrant
 from ..tuning.supervisor import Supervisor
+from .archive import MissingPartError
 from .designs import describe_design, from_json, restore_design, restore_survey
 from .learned import describe_model, restore_model
 
 ALGORITHM = "default"
+CAMPAIGNS = ("main", "probe")
 
 
 class Contents(NamedTuple):
@@ -53,11 +56,7 @@ def describe(contents: Contents) -> tuple[dict[str, Any], dict[str, Floats]]:
         "blocks": blocks,
         "steps": history.count,
         "next_review": supervisor.next_review,
-        "schedule": {
-            **schedule._asdict(),
-            "main": schedule.main._asdict(),
-            "probe": schedule.probe._asdict(),
-        },
+        "schedule": schedule._asdict() | {name: getattr(schedule, name)._asdict() for name in CAMPAIGNS},
         "pool": [{"design": describe_design(each.design), "turns": each.turns} for each in supervisor.pool],
         "teaching": teaching,
     }
@@ -66,30 +65,25 @@ def describe(contents: Contents) -> tuple[dict[str, Any], dict[str, Floats]]:
 
 
 def restore(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Contents:
-    layout, settings = Layout.checked(**header["layout"]), Settings(**header["settings"])
+    layout = Layout.checked(**header["layout"])
     charts = Charts.if_needed(layout)
     inner = charts.layout if charts else layout
     own = inner if header["fuses_observations"] else inner.without_observations()
     model = Model(own, restore_survey(header["scales"], own), restore_design(header["design"], own))
     restore_model(model, header["blocks"], arrays)
+    settings = Settings(**header["settings"])
     supervisor = resumed(model, settings, header, arrays["history/rows"], arrays["history/losses"])
-    supervisor.pool = tuple(
-        Entrant(restore_design(e["design"], own), float(e["turns"])) for e in header["pool"]
-    )
+    for entrant in header["pool"]:
+        with suppress(MissingPartError):  # a part that lost every tuning is not needed
+            supervisor.pool += (Entrant(restore_design(entrant["design"], own), float(entrant["turns"])),)
     if stand_in := StandIn.if_teachable(inner, settings):
         restore_stand_in(stand_in, header["teaching"], arrays)
     elif own != inner:
         raise ValueError("nothing in it would use its observations")
     if charts:
         charts.restore(arrays["anchors"])
-    return Contents(
-        layout,
-        supervisor,
-        stand_in,
-        Labels(layout.n_modes, header["labels"]),
-        charts,
-        bool(header["learning"]),
-    )
+    labels = Labels(layout.n_modes, header["labels"])
+    return Contents(layout, supervisor, stand_in, labels, charts, bool(header["learning"]))
 
 
 def resumed(
@@ -103,7 +97,8 @@ def resumed(
         raise ValueError("time runs backwards in its history")
     supervisor.model, supervisor.next_review = model, int(header["next_review"])
     supervisor.history.restore(steps, rows, losses)
-    supervisor.schedule = from_json(
-        Schedule, {**schedule, **{c: Campaign(**schedule[c]) for c in ("main", "probe")}}
-    )
+    campaigns = {name: Campaign(**schedule[name]) for name in CAMPAIGNS}
+    supervisor.schedule = from_json(Schedule, schedule | campaigns)
+    if len(supervisor.schedule.expected) not in (0, layout.n_measured):
+        raise ValueError("its schedule does not expect a loss of each sensor")
     return supervisor

@@ -9,7 +9,8 @@ import numpy as np
 from ..arrays import Floats
 from ..modelling.model import Model
 from ..modelling.plan import Block, plan_blocks
-from ..modelling.quantities import learned, quantities, teach, terms_of
+from ..modelling.quantities import FINITE, Quantity, Terms, learned, quantities, state_places, teach, terms_of
+from ..settings import TINY
 
 ROUNDING = "rounding/"  # what the change of units loses, so that a filter goes on to the last bit
 SLACK = 0.05  # of a correlation, for the rounding that a long run gathers
@@ -17,29 +18,50 @@ LEAST_VARIANCE = 1e-6  # of that before any data; below it, rounding decides a c
 WHITE_ENOUGH = 0.5
 
 
+def _outward(quantity: Quantity, inner: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        outer = quantity.offset + quantity.scale * inner
+    return np.where(np.isfinite(inner), outer.clip(-FINITE, FINITE), inner)
+
+
+def _inward(quantity: Quantity, outer: Floats) -> Floats:
+    with np.errstate(over="ignore"):
+        return (outer - quantity.offset) / quantity.scale
+
+
 def describe_model(model: Model) -> tuple[list[dict[str, Any]], dict[str, Floats]]:
     """For each block the names of its arrays' elements; and all arrays."""
-    arrays, blocks = {}, []
-    for name, (places, scale, _, _, offset) in quantities(model).items():
-        inner = model.lanes.memory[places]
-        arrays[name] = offset + scale * inner
+    arrays = {}
+    for name, quantity in quantities(model).items():
+        inner = model.lanes.memory[quantity.places]
+        arrays[name] = _outward(quantity, inner)
         with np.errstate(invalid="ignore"):
-            lost = np.nan_to_num(inner - (arrays[name] - offset) / scale)
+            lost = np.nan_to_num(inner - _inward(quantity, arrays[name]))
         if lost.any():
             arrays[ROUNDING + name] = lost
-    for lane, block in enumerate(plan_blocks(model.layout, model.scales, model.design)):
-        terms = {role: [term._asdict() for term in each] for role, each in terms_of(model, block).items()}
-        for term, regressor in zip(terms["regressors"], block.regressors, strict=True):
-            term |= {
-                "is_sine": regressor.face.is_angle,
-                "width": regressor.width if regressor.width < math.inf else None,
-            }
-        blocks.append(terms)
-        arrays |= {f"block{lane}/{name}": matrix for name, matrix in _equations(block).items()}
-    return blocks, arrays
+    blocks = plan_blocks(model.layout, model.scales, model.design)
+    for lane, block in enumerate(blocks):
+        arrays |= {f"block{lane}/{name}": matrix for name, matrix in _equations(model, lane, block).items()}
+    return [_legend(*pair) for pair in zip(blocks, terms_of(model), strict=True)], arrays
 
 
-def _equations(block: Block) -> dict[str, Floats]:
+def _legend(block: Block, terms: Terms) -> dict[str, Any]:
+    legend = {role: [term._asdict() for term in each] for role, each in terms._asdict().items()}
+    motions = block.design.motions
+    is_map = [
+        c >= len(motions) or motions[c].takes_whole_steps
+        for c, chain in zip(block.channels, block.chains, strict=True)
+        for _ in chain.names
+    ]
+    for i, state in enumerate(legend["states"]):
+        state["is_map"] = i < len(is_map) and is_map[i]
+    for entry, (role, source, depth, face, width, _) in zip(legend["regressors"], block.regressors, strict=True):
+        entry |= {"role": role, "source": source, "depth": depth, "is_sine": face.is_angle}
+        entry["width"] = width if width < math.inf else None
+    return legend
+
+
+def _equations(model: Model, lane: int, block: Block) -> dict[str, Floats]:
     """For other programs only: on loading, the parts give them again."""
     pieces: list[Any] = [*block.chains, *(wander for _, wander in block.wanders)]
     ends = np.cumsum([len(piece.names) for piece in pieces])
@@ -49,37 +71,55 @@ def _equations(block: Block) -> dict[str, Floats]:
         dynamics[own, own] = piece.dynamics
         if k < len(block.chains):
             drive[own, k] = block.chains[k].drive
-    return {"dynamics": dynamics, "drive": drive}
+    readout = model.arrays.readout[lane, : model.lanes.size.visible][:, state_places(model, block)]
+    noise = np.concatenate([piece.noise for piece in pieces])
+    return {"dynamics": dynamics, "drive": drive, "noise": noise, "readout": readout}
+
+
+def check_equations(model: Model) -> None:
+    """Of a new model: a part's settings may each look right and still give nonsense."""
+    m = model.arrays
+    sensors = [m.sensors[name] for name in ("variance", "cell", "spell", "hold", "gate", "leap")]
+    if not all(np.isfinite(x).all() for x in (m.series, m.sight, m.readout, m.prior, m.top, *sensors)):
+        raise ValueError("its parts give equations that are not finite")
+    if any((x < 0).any() for x in sensors) or (m.sensors["floor"] > m.sensors["ceiling"]).any():
+        raise ValueError("its parts give a sensor a negative step or count, or a floor above its ceiling")
 
 
 def restore_model(model: Model, blocks: list[dict[str, Any]], arrays: Mapping[str, Floats]) -> None:
     """Fill a new model, or raise a ValueError that names the quantity that makes no sense."""
-    if not np.isfinite(model.arrays.series).all():
-        raise ValueError("its parts give equations that are not finite")
+    check_equations(model)
     before, values = learned(model), {}
-    for name, (places, scale, least, most, offset) in quantities(model).items():
-        given = arrays[name]
-        if given.shape != places.shape:
-            raise ValueError(f"{name} has shape {given.shape}, where its parts need {places.shape}")
-        if not ((least <= given) & (given <= most)).all():
-            raise ValueError(f"{name} holds a value that it cannot have")
-        values[name] = (given - offset) / scale + arrays.get(ROUNDING + name, 0.0)
+    for name, quantity in quantities(model).items():
+        if name not in arrays:
+            raise ValueError(f"it lacks the array {name}")
+        given, shape = arrays[name], quantity.places.shape
+        if given.shape != shape:
+            raise ValueError(f"{name} has shape {given.shape}, where its parts need {shape}")
+        is_valid = (quantity.least <= given) & (given <= quantity.most)
+        if not is_valid.all():
+            raise ValueError(f"{name} cannot hold {given[~is_valid][0]}")
+        near = _inward(quantity, given)
+        exact = near + arrays.get(ROUNDING + name, 0.0)
+        values[name] = np.where(_outward(quantity, exact) == given, exact, near)  # it may have been edited
     teach(model, values)
-    for lane, block in enumerate(plan_blocks(model.layout, model.scales, model.design)):
-        for role, terms in terms_of(model, block).items():
-            if [term.name for term in terms] != [term["name"] for term in blocks[lane][role]]:
+    for lane, terms in enumerate(terms_of(model)):
+        for role, each in terms._asdict().items():
+            if [term.name for term in each] != [term["name"] for term in blocks[lane][role]]:
                 raise ValueError(f"the {role} of block{lane} are not those of its parts")
         name = f"block{lane}/covariance"
-        _check_covariance(name, values[name], LEAST_VARIANCE * before[name].diagonal().max())
+        _check_covariance(name, values[name], LEAST_VARIANCE * before[name].diagonal())
         _check_whitener(model, lane)
     for matrix in values["channels/correlation"]:
-        _check_covariance("channels/correlation", matrix, 0.0)
+        _check_covariance("channels/correlation", matrix, np.zeros(len(matrix)))
 
 
-def _check_covariance(name: str, matrix: Floats, floor: float) -> None:
+def _check_covariance(name: str, matrix: Floats, floor: Floats) -> None:
     with np.errstate(all="ignore"):
-        stds = np.sqrt(np.abs(matrix.diagonal()) + floor)
+        stds = np.sqrt(np.abs(matrix.diagonal()) + floor + TINY)
         correlation = matrix / stds / stds[:, None]
+    if (correlation.diagonal() < -SLACK).any():
+        raise ValueError(f"{name} holds a negative variance")
     if not (np.abs(correlation - correlation.T) < SLACK).all():
         raise ValueError(f"{name} is not symmetric")
     try:
@@ -90,14 +130,14 @@ def _check_covariance(name: str, matrix: Floats, floor: float) -> None:
 
 def _check_whitener(model: Model, lane: int) -> None:
     m, count = model.arrays, int(model.arrays.blocks["centres"][lane])
-    if count:
-        centres, whitener, regressors = (
-            m.centres[lane, :, :count].T,
-            m.whitener[lane, :count, :count],
-            m.regressors[lane],
+    centres, whitener, regressors = m.centres[lane].T, m.whitener[lane], m.regressors[lane]
+    if not len(centres):
+        return
+    with np.errstate(all="ignore"):
+        squares = sum(
+            np.minimum((along[:, None] - along) ** 2, regressor["cap"]) * regressor["sharpness"]
+            for along, regressor in zip(centres.T, regressors, strict=True)
         )
-        squares = np.minimum((centres[:, None] - centres) ** 2, regressors["cap"]) @ regressors["sharpness"]
-        with np.errstate(all="ignore"):
-            gram = model.design.kernel.profile(squares)[0]
-        if not (np.abs(whitener @ gram @ whitener.T - np.eye(count)) < WHITE_ENOUGH).all():
-            raise ValueError(f"block{lane}/whitener does not belong to its centres and kernel")
+        whitened = whitener @ model.design.kernel.profile(np.asarray(squares))[0] @ whitener.T
+    if not (np.abs(whitened - np.diag(np.arange(len(centres)) < count)) < WHITE_ENOUGH).all():
+        raise ValueError(f"block{lane}/whitener does not belong to its centres and kernel")

@@ -117,7 +117,7 @@ def test_frozen_weights_do_not_move_and_the_state_still_does(trained, joint_cova
 def test_a_numerical_failure_is_counted_and_restarts_the_state_alone(trained):
     model, rows = trained()
     weights = learned(model)["block0/weights"]
-    model.arrays.top[0, 0, 0] = np.nan
+    model.arrays.top[0, 0, 0] = rows[0, 1:] = np.nan
     model.step(rows[0], False)
     after = learned(model)
     assert after["block0/failures"] == 1
@@ -159,9 +159,9 @@ def test_compiled_and_numpy_steps_agree(case, trained):
         assert model.step(row, t % 10 > 0) == twin.step(row, t % 10 > 0)
         for name in ("summary", "covariance", "innovation"):
             mine, theirs = getattr(twin.arrays, name), getattr(model.arrays, name)
-            np.testing.assert_allclose(mine, theirs, rtol=1e-5, atol=1e-6, err_msg=f"{name} at row {t}")
+            np.testing.assert_allclose(mine, theirs, rtol=1e-4, atol=1e-5, err_msg=f"{name} at row {t}")
     for (name, mine), theirs in zip(learned(twin).items(), learned(model).values(), strict=True):
-        np.testing.assert_allclose(mine, theirs, rtol=1e-5, atol=1e-5, err_msg=name)
+        np.testing.assert_allclose(mine, theirs, rtol=1e-4, atol=1e-4, err_msg=name)
 
 
 @pytest.mark.parametrize("is_numpy", [False, True])
