@@ -26,11 +26,12 @@ class Predictor:
         )
         self._fixed, self._drive, self._noise = np.split(m.transition, [n, n + c], -1)
         self._learns, self._stride = m.prior[:, :c].any(), int(m.clock[0]["stride"])
-        self._owners, self._clock = np.minimum(np.arange(n) // self._stride, c - 1), as_numbers(m.clock)
-        self._is_boosted = (
-            None if n == c * self._stride else np.arange(n) < c * self._stride
-        )  # the sensors' are not
-        self._blocks = Fields(m.blocks)
+        self._clock, self._blocks = as_numbers(m.clock), Fields(m.blocks)
+        # A chain takes its channel's boost, and a sensor's state as far as it belongs to the signal.
+        self._shares = np.zeros((len(m.readout), n, c))
+        self._shares[..., : size.visible] = m.readout[:, : size.visible].swapaxes(1, 2)
+        self._shares[:, : c * self._stride] = np.repeat(np.eye(c), self._stride, 0)
+        self._unboosted = 1.0 - self._shares.sum(2, keepdims=True)
         self._settles = m.channels["settling"].any()
         lead, used = m.top.shape[:-2], m.prior[0].size
         by_function = m.prior.shape[1:]
@@ -73,8 +74,7 @@ class Predictor:
             self.features.evaluate()
             if learning:
                 self._learn(length)
-        boosts = self.channels.boost.take(self._owners, -1)
-        noise = self._noise * (boosts if self._is_boosted is None else boosts**self._is_boosted)[..., None]
+        noise = self._noise * (self._shares @ self.channels.boost[..., None] + self._unboosted)
         if self._learns:
             values, slope, residual = self.features.linearise(own)
             jacobian, cross = self.with_joint(own, slope)

@@ -194,6 +194,8 @@ def predict(m: Arrays, w: Work, lane: int, candidate: int, learning: bool, lengt
             half[n + f] += dot(drive[n:], w.residual[f])
     for i in range(n):
         boost = m.channels[lane, i // stride].boost if i < c * stride else 1.0
+        for k in range(m.inflation.shape[1] if i >= c * stride else 0):
+            boost += m.readout[lane, k, i] * (m.channels[lane, k].boost - 1.0)
         for j in range(i, n):
             moment = dot(matrices[j, : n + driven], w.square[i]) + boost * matrices[i, n + c + j]
             top[i, j] = top[j, i] = moment
