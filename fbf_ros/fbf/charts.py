@@ -109,7 +109,7 @@ class Charts:
         covariance = (covariance + covariance.T) / 2 + np.diag(along)
         outer = Estimate(mean, covariance, prior, inner.status, innovation)
         if inner.rate is not None and inner.rate_std is not None:
-            outer.rate, outer.rate_std = slopes @ inner.rate, np.sqrt(slopes**2 @ inner.rate_std**2)
+            outer.rate, outer.rate_std = slopes @ inner.rate, np.hypot.reduce(slopes * inner.rate_std, 1)
         outer.outside, outer.rotations = inner.outside, tuple(attitudes)
         return outer
 
