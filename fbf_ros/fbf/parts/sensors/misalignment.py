@@ -113,11 +113,10 @@ def _fit(
     inverse = np.linalg.inv((terms / norms).T @ (terms / norms) + 1e-9 * np.eye(3)) / np.outer(norms, norms)
     fitted = inverse @ (terms.T @ difference)
     left = float(np.var(difference - terms @ fitted))
-    # The datum's own noise makes any other sensor seem to read a little less.
-    errors = SURE * np.sqrt(left * inverse.diagonal()) + [
-        0,
-        0,
-        2 * min(datum.signal.noise**2, left) / datum.signal.scale**2,
-    ]
+    # The datum's own noise makes any other sensor seem to read less, the more so the nearer it is to a ramp.
+    errors = SURE * np.sqrt(left * inverse.diagonal())
+    errors[2] += 2 * min(datum.signal.noise**2, np.var(difference)) * len(times) * inverse[2, 2]
+    if level.any() and abs(fitted[2]) <= errors[2]:  # or the drift would still make up for that gain
+        return _fit(own, datum, times, delay, False)
     offset, drift, excess = np.where(np.abs(fitted) > errors, fitted, 0.0).tolist()
     return [offset + drift * float(times[-1] - times.mean()), drift, excess], left
