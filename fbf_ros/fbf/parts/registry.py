@@ -31,6 +31,7 @@ PARTS: dict[str, dict[str, Any]] = {
     "weights": {"weights": "weights.Weights"},
     "outlook": {"outlook": "outlook.Outlook"},
 }
+NOISES = ("coloured", "differenced", "noise")  # they stay last, as they take whatever the other flaws leave
 
 
 def register(part: T) -> T:
@@ -41,6 +42,8 @@ def register(part: T) -> T:
     if name in PARTS[kind] and part_class(kind, name).__qualname__ != part.__qualname__:
         raise SettingError(f"there is already a {kind} named {name!r}")
     PARTS[kind][name] = part
+    for noise in NOISES if kind == "flaw" else ():
+        PARTS[kind][noise] = PARTS[kind].pop(noise)
     return part
 
 
