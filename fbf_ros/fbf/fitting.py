@@ -147,7 +147,7 @@ def _held_back_errors(
     """RMS errors one step and `horizon` steps ahead, of a model that has seen the rows before `split`."""
     tail, results = rows[split:], []
     findings = examine(rows, model.layout, settings.bandwidth, is_thorough=False)
-    findings = replace(findings, times=findings.times[split:], is_true=findings.is_true[split:])
+    findings = findings.of_rows(slice(split, None))
     measured = np.flatnonzero(measured_rows(tail, model.layout))
     kept = sum(getattr(model.arrays, name).nbytes for name in FOR_MEANS)
     for length in (1, horizon):

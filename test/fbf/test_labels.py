@@ -95,9 +95,10 @@ def test_fitting_and_smoothing_use_the_modes():
     report = fit(fbf, Recording(measured, pedals, modes=gears))
     assert report.forecast_rmse < 0.3 * report.kinematic_forecast_rmse
     assert final_speeds(fbf) == pytest.approx(GAINS, abs=0.25)
-    fbf.learning, measured[400:500] = False, np.nan
+    gap = np.flatnonzero(gears[1:] != gears[:-1])[4] + np.arange(-50, 50)
+    fbf.learning, measured[gap] = False, np.nan
     errors = [e.mean[0] for e in smooth(fbf, Recording(measured, pedals, modes=list(gears)))] - truth
-    assert len(set(gears[400:500])) > 1 and np.abs(errors[400:500]).max() < 0.15 * np.ptp(truth[400:500])
+    assert np.abs(errors[gap]).max() < 0.15 * np.ptp(truth[gap])
 
 
 def test_one_label_has_one_code_however_it_is_spelt():

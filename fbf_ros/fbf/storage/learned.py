@@ -15,7 +15,7 @@ from ..settings import TINY
 ROUNDING = "rounding/"  # what the change of units loses, so that a filter goes on to the last bit
 SLACK = 0.05  # of a correlation, for the rounding that a long run gathers
 LEAST_VARIANCE = 1e-6  # of that before any data; below it, rounding decides a correlation
-WHITE_ENOUGH = 0.5
+WHITE_ENOUGH = 0.1
 
 
 def _outward(quantity: Quantity, inner: Floats) -> Floats:
@@ -31,9 +31,11 @@ def _inward(quantity: Quantity, outer: Floats) -> Floats:
 
 def describe_model(model: Model) -> tuple[list[dict[str, Any]], dict[str, Floats]]:
     """For each block the names of its arrays' elements; and all arrays."""
-    arrays = {}
+    arrays, floors = {}, _floors(Model(model.layout, model.scales, model.design))
     for name, quantity in quantities(model).items():
         inner = model.lanes.memory[quantity.places]
+        if name in floors and _fault(inner, floors[name]):
+            inner = _mended(inner, floors[name])
         arrays[name] = _outward(quantity, inner)
         with np.errstate(invalid="ignore"):
             lost = np.nan_to_num(inner - _inward(quantity, arrays[name]))
@@ -45,16 +47,18 @@ def describe_model(model: Model) -> tuple[list[dict[str, Any]], dict[str, Floats
     return [_legend(*pair) for pair in zip(blocks, terms_of(model), strict=True)], arrays
 
 
+def _pieces(block: Block) -> list[Any]:
+    return [*block.chains, *(wander for _, wander in block.wanders)]
+
+
 def _legend(block: Block, terms: Terms) -> dict[str, Any]:
     legend = {role: [term._asdict() for term in each] for role, each in terms._asdict().items()}
     motions = block.design.motions
-    is_map = [
-        c >= len(motions) or motions[c].takes_whole_steps
-        for c, chain in zip(block.channels, block.chains, strict=True)
-        for _ in chain.names
-    ]
-    for i, state in enumerate(legend["states"]):
-        state["is_map"] = i < len(is_map) and is_map[i]
+    is_map = [c >= len(motions) or motions[c].takes_whole_steps for c in block.channels]
+    is_map += [wander.takes_whole_steps for _, wander in block.wanders]
+    by_state = np.repeat(is_map, [len(piece.names) for piece in _pieces(block)]).tolist()
+    for entry, flag in zip(legend["states"], by_state, strict=True):
+        entry["is_map"] = flag
     for entry, (role, source, depth, face, width, _) in zip(legend["regressors"], block.regressors, strict=True):
         entry |= {"role": role, "source": source, "depth": depth, "is_sine": face.is_angle}
         entry["width"] = width if width < math.inf else None
@@ -63,7 +67,7 @@ def _legend(block: Block, terms: Terms) -> dict[str, Any]:
 
 def _equations(model: Model, lane: int, block: Block) -> dict[str, Floats]:
     """For other programs only: on loading, the parts give them again."""
-    pieces: list[Any] = [*block.chains, *(wander for _, wander in block.wanders)]
+    pieces = _pieces(block)
     ends = np.cumsum([len(piece.names) for piece in pieces])
     dynamics, drive = np.zeros((ends[-1], ends[-1])), np.zeros((ends[-1], len(block.chains)))
     for k, (piece, end) in enumerate(zip(pieces, ends, strict=True)):
@@ -89,7 +93,7 @@ def check_equations(model: Model) -> None:
 def restore_model(model: Model, blocks: list[dict[str, Any]], arrays: Mapping[str, Floats]) -> None:
     """Fill a new model, or raise a ValueError that names the quantity that makes no sense."""
     check_equations(model)
-    before, values = learned(model), {}
+    floors, values = _floors(model), {}
     for name, quantity in quantities(model).items():
         if name not in arrays:
             raise ValueError(f"it lacks the array {name}")
@@ -107,25 +111,44 @@ def restore_model(model: Model, blocks: list[dict[str, Any]], arrays: Mapping[st
         for role, each in terms._asdict().items():
             if [term.name for term in each] != [term["name"] for term in blocks[lane][role]]:
                 raise ValueError(f"the {role} of block{lane} are not those of its parts")
-        name = f"block{lane}/covariance"
-        _check_covariance(name, values[name], LEAST_VARIANCE * before[name].diagonal())
         _check_whitener(model, lane)
-    for matrix in values["channels/correlation"]:
-        _check_covariance("channels/correlation", matrix, np.zeros(len(matrix)))
+    faults = [(name, _fault(values[name], floor)) for name, floor in floors.items()]
+    faults += [("channels/correlation", _fault(matrix, 0.0)) for matrix in values["channels/correlation"]]
+    for name, fault in faults:
+        if fault:
+            raise ValueError(f"{name} {fault}")
 
 
-def _check_covariance(name: str, matrix: Floats, floor: Floats) -> None:
-    with np.errstate(all="ignore"):
-        stds = np.sqrt(np.abs(matrix.diagonal()) + floor + TINY)
-        correlation = matrix / stds / stds[:, None]
+def _floors(new: Model) -> dict[str, Floats]:
+    """For each block's covariance, the variances that are as good as 0."""
+    names = [f"block{lane}/covariance" for lane in range(new.lanes.size.blocks)]
+    return {name: LEAST_VARIANCE * x.diagonal() for name, x in learned(new).items() if name in names}
+
+
+def _correlation(matrix: Floats, floor: Floats | float) -> tuple[Floats, Floats]:
+    """And the products of standard deviations that give `matrix` back."""
+    stds = np.sqrt(np.abs(matrix.diagonal()) + floor + TINY)
+    return matrix / stds / stds[:, None], np.outer(stds, stds)
+
+
+def _fault(matrix: Floats, floor: Floats | float) -> str | None:
+    correlation, _ = _correlation(matrix, floor)
     if (correlation.diagonal() < -SLACK).any():
-        raise ValueError(f"{name} holds a negative variance")
+        return "holds a negative variance"
     if not (np.abs(correlation - correlation.T) < SLACK).all():
-        raise ValueError(f"{name} is not symmetric")
+        return "is not symmetric"
     try:
-        np.linalg.cholesky(correlation + SLACK * np.eye(len(stds)))
+        np.linalg.cholesky(correlation + SLACK * np.eye(len(matrix)))
     except np.linalg.LinAlgError:
-        raise ValueError(f"{name} is not positive semi-definite") from None
+        return "is not positive semi-definite"
+    return None
+
+
+def _mended(matrix: Floats, floor: Floats) -> Floats:
+    """Rounding can break a covariance whose noises are set far too low. Its file must still open."""
+    correlation, scales = _correlation(matrix, floor)
+    values, vectors = np.linalg.eigh(correlation)
+    return (vectors * np.abs(values)) @ vectors.T * scales
 
 
 def _check_whitener(model: Model, lane: int) -> None:

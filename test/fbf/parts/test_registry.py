@@ -70,7 +70,7 @@ def test_their_numbers_are_tuned_and_saved(used):
     numbers = numbers_in(used)
     assert numbers["rational"]["alpha"] != 2.0 and numbers["spring"]["damping"] != 0.1
     assert numbers["spring"]["pace"] == pytest.approx(0.2, rel=0.5)
-    assert numbers["interleaving"]["size"] == pytest.approx(0.3, rel=0.7)
+    assert numbers["interleaving"]["size"] == pytest.approx(0.3, rel=0.3)
 
 
 def test_the_tuner_tries_them_unasked(used):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter
 from scipy.spatial.transform import Rotation
 
 from fbf_ros.fbf import FbfError, FunctionalBayesianFilter, Settings, load_filter
@@ -20,8 +20,9 @@ WAVES = np.sin(STEPS * [0.11, 0.07, 0.19, 0.05, 0.13]) + 0.03 * RNG.normal(size=
 ONE, TWO, THREE = WAVES[:, :1], WAVES[:, :2] * [3, 0.01] + [10, -4], WAVES[:, :3] + 2
 COMMANDS, GEARS = 5 * WAVES[:, 3:] + 1, np.array(["low", "high", "reverse"])[STEPS[:, 0] // 40 % 3]
 TUMBLE = Rotation.from_rotvec(3 * WAVES[:, :3]).as_quat()
-SLOW = np.sin(0.02 * STEPS) + 0.05 * lfilter([0.5], [1, -0.8], RNG.normal(size=ROWS))[:, None]
-FLAWED = np.c_[np.round(ONE.clip(max=0.8), 1), 1.1 * ONE[STEPS[:, 0] // 3 * 3] + 0.5, SLOW]
+SLOW = np.sin(0.02 * STEPS) + 0.05 * lfilter(*butter(1, 0.2), RNG.normal(size=ROWS))[:, None]
+SPEED = np.sin(0.02 * STEPS) + 0.05 * np.diff(RNG.normal(size=(ROWS + 1, 1)), axis=0)
+FLAWED = np.c_[np.round(ONE, 1), 1.1 * ONE[STEPS[:, 0] // 3 * 3] + 0.5, SLOW, SPEED, ONE.clip(max=0.8)]
 SHAKEN = np.sin(0.02 * STEPS) + 0.1 * np.sin(1.5 * STEPS) + 0.01 * RNG.normal(size=(ROWS, 1))
 
 # The filter's arguments, its settings, and the columns of each argument of `step`.
@@ -32,7 +33,7 @@ CASES = {
     "hidden": ({"n_states": 1}, FIXED | {"hidden_states": 2}, {"measurement": ONE + 7}),
     "modes": ({"n_states": 1, "n_modes": 1}, FIXED, {"measurement": ONE, "mode": GEARS}),
     "tuned": ({"n_states": 3}, QUICK | {"max_centres": 8, "propagation": "jacobian"}, {"measurement": THREE}),
-    "flawed": ({"n_states": 2, "sensors": [0, 0, 1]}, QUICK | {"terms": "none"}, {"measurement": FLAWED}),
+    "flawed": ({"n_states": 4, "sensors": [0, 0, 1, 2, 3]}, QUICK | {"terms": "none"}, {"measurement": FLAWED}),
     "shaken": ({"n_states": 1}, QUICK | {"terms": "none", "bandwidth": 0.1}, {"measurement": SHAKEN}),
     "rotation": ({"n_states": 4, "rotations": [range(4)]}, FIXED, {"measurement": TUMBLE}),
     "observed": (
@@ -78,7 +79,7 @@ def test_a_loaded_filter_goes_on_to_the_last_bit(case, rows, made):
 def test_the_cases_have_the_flaws_that_they_are_meant_to(made, unpack):
     headers = [unpack(made(case)[1])[0] for case in ("flawed", "shaken")]
     names = {part["name"] for header in headers for part in header["design"]["parts"]}
-    assert {"limits", "steps", "repeats", "misalignment", "coloured", "vibration"} <= names
+    assert {"limits", "steps", "repeats", "misalignment", "coloured", "differenced", "vibration"} <= names
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case not in ("rotation", "observed", "far")])
@@ -192,6 +193,14 @@ def test_a_part_that_only_a_rival_design_has_is_not_needed(made, edit, tmp_path)
     fbf, path = made("tuned")
     edit(path := shutil.copy(path, tmp_path), lambda h, _: h["pool"][-1]["design"]["parts"][0].update(name="odd"))
     assert (load_filter(path).step().mean == fbf.step().mean).all()
+
+
+def test_a_covariance_that_rounding_has_broken_is_saved_mended(made, tmp_path):
+    fbf, _ = made("plain")
+    fbf._supervisor.model.arrays.weight_covariance[0, 3, 3] *= -1
+    fbf.save(tmp_path / "model.fbf")
+    (estimate,), (expected,) = (each.forecast(1) for each in (load_filter(tmp_path / "model.fbf"), fbf))
+    assert estimate.mean == pytest.approx(expected.mean) and (estimate.std > 0).all()
 
 
 ANY_VALUE = st.one_of(st.floats(), st.floats(-3, 3), st.just(0.0))
