@@ -92,7 +92,9 @@ def inner_rows(fbf: FunctionalBayesianFilter, recording: Recording) -> tuple[Flo
         return rows, [None] * len(rows)
     charts, inner, anchors = Charts(fbf._layout), np.empty((len(rows), fbf._inner.width)), []
     layout, kinematic = charts.layout, Settings(terms="none")
-    guide = FunctionalBayesianFilter(layout.n_states, 0, 0, kinematic, angles=layout.angles, sensors=layout.sensors)
+    guide = FunctionalBayesianFilter(
+        layout.n_states, 0, 0, kinematic, angles=layout.angles, sensors=layout.sensors
+    )
     for row, charted in zip(rows, inner, strict=True):
         charted[:] = charts.inward(row)
         charts.outward(guide.step(charted[layout.sensor_columns], dt=row[0] if row[0] >= 0 else None))

@@ -54,7 +54,9 @@ class Labels:
             raise DataError(f"mode must hold {len(self.known)} labels, as n_modes says, not {len(given)}")
         pairs = list(zip(self.known, map(label_text, given), strict=True))
         self.known = [
-            codes if text is None or text in codes or len(codes) >= MOST_LABELS else codes | {text: len(codes) + 1}
+            codes
+            if text is None or text in codes or len(codes) >= MOST_LABELS
+            else codes | {text: len(codes) + 1}
             for codes, text in pairs
         ]
         return [math.nan if text is None else codes.get(text, len(codes) + 1) for codes, text in pairs]

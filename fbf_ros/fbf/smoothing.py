@@ -114,7 +114,9 @@ def _rewrite(estimates: list[Estimate], model: Model, means: Floats, covariances
     moments = []
     for readout, mean, filtered in zip(model.arrays.readout[..., :n], means, covariances, strict=True):
         smoothed, spread = _backward(mean, filtered)
-        after, before = (np.einsum("ci,tij,cj->tc", readout, p, readout) for p in (spread, filtered[:, :n, :n]))
+        after, before = (
+            np.einsum("ci,tij,cj->tc", readout, p, readout) for p in (spread, filtered[:, :n, :n])
+        )
         moments.append([smoothed @ readout.T, np.sqrt(np.maximum(after, 0.0) / np.maximum(before, 1e-200))])
     # By row, value or rate, and channel. The forward pass's calibration and correlations carry over.
     by_row = np.reshape(moments, (len(means), 2, -1, 2, v)).transpose(1, 2, 3, 0, 4)

@@ -36,7 +36,10 @@ def errors_of(estimates, truth):
 
 
 def nees(estimates, truth):
-    covariances, errors = np.array([e.rotations[0].covariance for e in estimates]), errors_of(estimates, truth)
+    covariances, errors = (
+        np.array([e.rotations[0].covariance for e in estimates]),
+        errors_of(estimates, truth),
+    )
     return np.mean(errors * np.linalg.solve(covariances, errors[..., None])[..., 0])
 
 
@@ -126,7 +129,9 @@ def test_a_quaternion_that_is_zero_or_incomplete_is_no_reading(reading, tumbled)
 
 def test_forecast_copy_and_rollback_leave_the_filter_as_it_was(tumbled):
     fbf, straight = tumbled[0].copy(), tumbled[0].copy()
-    assert np.abs(errors_of(fbf.forecast(15), TRUTH[700:715])).max() < 0.3 * 15 * DT * np.linalg.norm(RATES[700])
+    assert np.abs(errors_of(fbf.forecast(15), TRUTH[700:715])).max() < 0.3 * 15 * DT * np.linalg.norm(
+        RATES[700]
+    )
     mark = fbf.checkpoint()
     for quaternion in MEASURED[:30]:
         fbf.step(quaternion, dt=DT)

@@ -103,7 +103,13 @@ def test_fitting_and_smoothing_use_the_modes():
 
 def test_one_label_has_one_code_however_it_is_spelt():
     labels = Labels(2)
-    for spelling in [(2, True), (2.0, "true"), (" 2", np.True_), (np.float32(2), "True"), (np.int8(2), "TRUE")]:
+    for spelling in [
+        (2, True),
+        (2.0, "true"),
+        (" 2", np.True_),
+        (np.float32(2), "True"),
+        (np.int8(2), "TRUE"),
+    ]:
         assert labels.codes(spelling) == [1, 1]
     assert labels.codes([2.5, 1]) == [2, 2] and labels.seen == [["2", "2.5"], ["true", "1"]]
 

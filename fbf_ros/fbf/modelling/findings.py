@@ -20,7 +20,7 @@ def _sensor_names(layout: Layout, names: Mapping[str, Sequence[str]]) -> list[st
 
 
 def in_words(model: Model, names: Mapping[str, Sequence[str]]) -> dict[str, str]:
-    """By the name of each sensor, and of each input that acts late; and "stamps", if they come in bunches."""
+    """By the name of each sensor and of each input that acts late; and "stamps", if they are bunched."""
     layout, scales, design, found = model.layout, model.scales, model.design, {}
     sensors = _sensor_names(layout, names)
     correlations = model.arrays.correlation[0] - np.eye(layout.n_states)
@@ -30,7 +30,8 @@ def in_words(model: Model, names: Mapping[str, Sequence[str]]) -> dict[str, str]
         if j == first and owner < layout.n_states:
             other = int(np.abs(correlations[owner]).argmax())
             if abs(size := correlations[owner, other]) > NOTABLE:
-                facts.append(f"its noise correlates by {size:.2f} with {sensors[layout.sensors.index(other)]}")
+                partner = sensors[layout.sensors.index(other)]
+                facts.append(f"its noise correlates by {size:.2f} with {partner}")
         words = "; ".join(filter(None, facts)).replace("{datum}", sensors[first])
         found[sensors[j]] = words if scales.signals[j].varied else "has never changed"
     for i, name in enumerate(names.get("input") or [f"input {i}" for i in range(layout.n_inputs)]):

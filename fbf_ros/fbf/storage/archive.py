@@ -42,7 +42,9 @@ def write_model(path: FilePath, header: Mapping[str, Any], arrays: Mapping[str, 
 
 def _plain(value: Any) -> Any:
     if not isinstance(value, np.generic | np.ndarray):
-        raise ModelFileError(f"a model file cannot hold {value!r}; a part's fields must be numbers, text or tuples")
+        raise ModelFileError(
+            f"a model file cannot hold {value!r}; a part's fields must be numbers, text or tuples"
+        )
     return value.tolist()
 
 

@@ -59,9 +59,10 @@ def _legend(block: Block, terms: Terms) -> dict[str, Any]:
     by_state = np.repeat(is_map, [len(piece.names) for piece in _pieces(block)]).tolist()
     for entry, flag in zip(legend["states"], by_state, strict=True):
         entry["is_map"] = flag
-    for entry, (role, source, depth, face, width, _) in zip(legend["regressors"], block.regressors, strict=True):
-        entry |= {"role": role, "source": source, "depth": depth, "is_sine": face.is_angle}
-        entry["width"] = width if width < math.inf else None
+    for entry, regressor in zip(legend["regressors"], block.regressors, strict=True):
+        entry |= {name: getattr(regressor, name) for name in ("role", "source", "depth")}
+        entry["is_sine"] = regressor.face.is_angle
+        entry["width"] = regressor.width if regressor.width < math.inf else None
     return legend
 
 

@@ -9,7 +9,13 @@ from fbf_ros.fbf.modelling.design import Place, Structure, first_guess
 from fbf_ros.fbf.modelling.model import Model
 from fbf_ros.fbf.modelling.survey import examine
 
-PLAIN = {"outlier_gate": 0, "forgetting": 0, "propagation": "jacobian", "kernel_width": 1.5, "max_centres": 10}
+PLAIN = {
+    "outlier_gate": 0,
+    "forgetting": 0,
+    "propagation": "jacobian",
+    "kernel_width": 1.5,
+    "max_centres": 10,
+}
 
 
 @pytest.fixture(scope="session")
@@ -29,7 +35,10 @@ def trained():
         layout = Layout.checked(2, 1, n_observations, angles, n_modes=n_modes)
         rows = as_rows(Recording(waves[:, :2], waves[:, 2], waves[:, 3 : 3 + n_observations]), layout)
         rows[:, layout.mode_columns] = 1 + np.arange(80)[:, None] // 7 % 3
-        findings, structure = examine(rows, layout, is_thorough=False), Structure(form, order, terms, "gaussian")
+        findings, structure = (
+            examine(rows, layout, is_thorough=False),
+            Structure(form, order, terms, "gaussian"),
+        )
         design = first_guess(layout, findings, Settings(**PLAIN | settings), structure, is_tuned=False)
         parts = {
             place: replace(part, **{"adaptation": 0.0, **dict(motion)}) if place.kind == "motion" else part

@@ -1,4 +1,4 @@
-"""The parts of docs/extending.md, as a user's module. Each program has a process, and so a registry, of its own."""
+"""The parts of docs/extending.md, as a user's module. Each program has a process of its own."""
 
 import json
 import os

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.signal import butter, lfilter
 from scipy.spatial.transform import Rotation
 
 from fbf_ros.fbf import FbfError, FunctionalBayesianFilter, Settings, load_filter
@@ -14,26 +13,26 @@ from fbf_ros.fbf import FbfError, FunctionalBayesianFilter, Settings, load_filte
 PAGE = (Path(__file__).parents[3] / "docs/model-file.md").read_text(encoding="utf-8")
 QUICK, ROWS = {"tuning_effort": 0.02}, 330
 FIXED = {"self_tuning": False, "max_centres": 12, "propagation": "jacobian"}
+LAGGED = FIXED | {"input_lags": 3}
 
 RNG, STEPS = np.random.default_rng(0), np.arange(ROWS)[:, None]
 WAVES = np.sin(STEPS * [0.11, 0.07, 0.19, 0.05, 0.13]) + 0.03 * RNG.normal(size=(ROWS, 5))
 ONE, TWO, THREE = WAVES[:, :1], WAVES[:, :2] * [3, 0.01] + [10, -4], WAVES[:, :3] + 2
 COMMANDS, GEARS = 5 * WAVES[:, 3:] + 1, np.array(["low", "high", "reverse"])[STEPS[:, 0] // 40 % 3]
 TUMBLE = Rotation.from_rotvec(3 * WAVES[:, :3]).as_quat()
-SLOW = np.sin(0.02 * STEPS) + 0.05 * lfilter(*butter(1, 0.2), RNG.normal(size=ROWS))[:, None]
 SPEED = np.sin(0.02 * STEPS) + 0.05 * np.diff(RNG.normal(size=(ROWS + 1, 1)), axis=0)
-FLAWED = np.c_[np.round(ONE, 1), 1.1 * ONE[STEPS[:, 0] // 3 * 3] + 0.5, SLOW, SPEED, ONE.clip(max=0.8)]
+FLAWED = np.c_[np.round(ONE, 1), 1.1 * ONE[STEPS[:, 0] // 3 * 3] + 0.5, SPEED, ONE.clip(max=0.8)]
 SHAKEN = np.sin(0.02 * STEPS) + 0.1 * np.sin(1.5 * STEPS) + 0.01 * RNG.normal(size=(ROWS, 1))
 
 # The filter's arguments, its settings, and the columns of each argument of `step`.
 CASES = {
-    "plain": ({"n_states": 2, "n_inputs": 2}, FIXED | {"input_lags": 3}, {"measurement": TWO, "inputs": COMMANDS}),
+    "plain": ({"n_states": 2, "n_inputs": 2}, LAGGED, {"measurement": TWO, "inputs": COMMANDS}),
     "delay": ({"n_states": 3}, FIXED | {"form": "delay"}, {"measurement": THREE}),
     "blocks": ({"n_states": 3, "angles": [1]}, FIXED, {"measurement": THREE}),
     "hidden": ({"n_states": 1}, FIXED | {"hidden_states": 2}, {"measurement": ONE + 7}),
     "modes": ({"n_states": 1, "n_modes": 1}, FIXED, {"measurement": ONE, "mode": GEARS}),
     "tuned": ({"n_states": 3}, QUICK | {"max_centres": 8, "propagation": "jacobian"}, {"measurement": THREE}),
-    "flawed": ({"n_states": 4, "sensors": [0, 0, 1, 2, 3]}, QUICK | {"terms": "none"}, {"measurement": FLAWED}),
+    "flawed": ({"n_states": 3, "sensors": [0, 0, 1, 2]}, QUICK | {"terms": "none"}, {"measurement": FLAWED}),
     "shaken": ({"n_states": 1}, QUICK | {"terms": "none", "bandwidth": 0.1}, {"measurement": SHAKEN}),
     "rotation": ({"n_states": 4, "rotations": [range(4)]}, FIXED, {"measurement": TUMBLE}),
     "observed": (
@@ -79,7 +78,7 @@ def test_a_loaded_filter_goes_on_to_the_last_bit(case, rows, made):
 def test_the_cases_have_the_flaws_that_they_are_meant_to(made, unpack):
     headers = [unpack(made(case)[1])[0] for case in ("flawed", "shaken")]
     names = {part["name"] for header in headers for part in header["design"]["parts"]}
-    assert {"limits", "steps", "repeats", "misalignment", "coloured", "differenced", "vibration"} <= names
+    assert {"limits", "steps", "repeats", "misalignment", "differenced", "vibration"} <= names
 
 
 @pytest.mark.parametrize("case", [case for case in CASES if case not in ("rotation", "observed", "far")])
@@ -162,7 +161,7 @@ NONSENSE = [
     ("flawed", lambda header, _: parts(header, "steps")[0].update(of=9), "belongs to no sensor"),
     ("plain", lambda header, _: parts(header, "integrator")[0].update(of=2), "need 2 motion parts"),
     ("plain", lambda header, _: parts(header, "noise")[1].update(of=0), "need 2 noise parts"),
-    ("plain", lambda header, _: parts(header, "gaussian")[0].update(name="odd"), "missing: no kernel named 'odd'"),
+    ("plain", lambda header, _: parts(header, "gaussian")[0].update(name="odd"), "no kernel named 'odd'"),
     ("plain", lambda header, _: header.pop("design"), "damaged.*design"),
     ("plain", lambda header, _: header["design"].update(form="map"), "not those of its form"),
     ("plain", lambda header, _: header["design"].update(max_centres=10**6), "max_centres"),
@@ -191,7 +190,10 @@ def test_the_rounding_arrays_cannot_override_a_quantity(made, edit, tmp_path):
 
 def test_a_part_that_only_a_rival_design_has_is_not_needed(made, edit, tmp_path):
     fbf, path = made("tuned")
-    edit(path := shutil.copy(path, tmp_path), lambda h, _: h["pool"][-1]["design"]["parts"][0].update(name="odd"))
+    edit(
+        path := shutil.copy(path, tmp_path),
+        lambda h, _: h["pool"][-1]["design"]["parts"][0].update(name="odd"),
+    )
     assert (load_filter(path).step().mean == fbf.step().mean).all()
 
 

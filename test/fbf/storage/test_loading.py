@@ -10,7 +10,11 @@ from fbf_ros.fbf.storage.archive import VERSION
 
 RELEASED = sorted(Path(__file__).parents[1].joinpath("saved").glob("*.fbf"))
 # In standard deviations. The engine's rules may improve, but a quantity that is misread moves far more.
-USUAL_TOLERANCE, TOLERANCES = 0.1, {"format_1_paper": 1e-6}
+USUAL_TOLERANCE = 0.05
+TOLERANCES = {
+    "format_1_paper": 1e-6,
+    "format_1_blocks": 0.3,  # its ripple is now a sensor's state, which the learned functions do not see
+}
 
 
 @pytest.fixture
@@ -32,6 +36,15 @@ def test_a_file_of_an_earlier_release_opens_whole_and_goes_on_as_it_did(path):
     stds, tolerance = np.sqrt(np.diagonal(expected["covariance"])), TOLERANCES.get(path.stem, USUAL_TOLERANCE)
     assert np.abs((estimate.mean - expected["mean"]) / stds).max() < tolerance
     assert np.abs((estimate.covariance - expected["covariance"]) / np.outer(stds, stds)).max() < tolerance
+
+
+@pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
+def test_such_a_file_can_be_saved_again_and_loses_nothing(path, tmp_path):
+    fbf = load_filter(path)
+    fbf.save(tmp_path / "again.fbf")
+    again = load_filter(tmp_path / "again.fbf")
+    for *values, dt in json.loads(path.with_suffix(".json").read_text())["rows"]:
+        np.testing.assert_array_equal(again.step(*values, dt=dt).mean, fbf.step(*values, dt=dt).mean)
 
 
 def test_every_format_version_has_such_files():

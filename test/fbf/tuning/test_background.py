@@ -5,9 +5,9 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 
 import numpy as np
 import pytest
-from fbf_ros.fbf.modelling.model import Model
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings, Status
+from fbf_ros.fbf.modelling.model import Model
 from fbf_ros.fbf.tuning.history import CAPACITY
 from fbf_ros.fbf.tuning.schedule import FIRST_SEARCH
 

@@ -4,14 +4,16 @@ import itertools
 
 import numpy as np
 import pytest
-from fbf_ros.fbf.engine.paths import path_in_use
 from scipy.signal import lfilter
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
+from fbf_ros.fbf.engine.paths import path_in_use
 from fbf_ros.systems import arm, ikeda, noise
 
 QUICK = Settings(tuning_effort=0.05)
-full_effort = pytest.mark.skipif(not path_in_use().is_compiled, reason="tuning at full effort takes minutes without Numba")
+full_effort = pytest.mark.skipif(
+    not path_in_use().is_compiled, reason="tuning at full effort takes minutes without Numba"
+)
 
 
 def test_units_offsets_and_the_unit_of_time_do_not_matter(pendulum, follow):

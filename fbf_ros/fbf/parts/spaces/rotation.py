@@ -41,7 +41,7 @@ def minus(quaternion: Floats, other: Floats) -> Floats:
 
 
 def slope(quaternion: Floats) -> Floats:
-    """The derivative of `plus` by the turn, at none. Shape (4, 3); its columns are orthogonal, of length ½."""
+    """The derivative of `plus` by the turn, at none. Shape (4, 3), in orthogonal columns of length ½."""
     x, y, z, w = (0.5 * quaternion).tolist()
     return np.array([[w, -z, y], [z, w, -x], [-y, x, w], [-x, -y, -z]])
 
