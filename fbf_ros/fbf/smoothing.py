@@ -57,6 +57,10 @@ def _smoothed(fbf: FunctionalBayesianFilter, rows: Floats, report: Progress) -> 
     is_measured = np.isfinite(split_rows(rows, model.layout)[0])
 
     m, n, estimates = model.arrays, model.lanes.size.states // 2, []
+    # The sensors' own states, such as an offset that drifts, are those of the recording's end.
+    own = np.arange(model.lanes.size.chains * int(m.clock[0]["stride"]), n)
+    m.mean[:, own] = m.top[:, own] = m.top[..., own] = 0.0
+    m.top[:, own, own] = m.states["start_variance"][:, own]
     means = np.empty((len(m.mean), len(rows), 2 * n))
     covariances = np.empty((*means.shape, 2 * n))
     for t, row in enumerate(rows):

@@ -46,6 +46,15 @@ def test_smoothing_beats_filtering_and_stays_honest_in_a_gap(fitted, follow):
     assert estimates[210].status is Status.PREDICTING_ONLY
 
 
+def test_smoothing_does_not_begin_with_the_offset_that_a_drifting_sensor_ends_with():
+    rng, rows = np.random.default_rng(0), np.arange(500)
+    truth = np.sin(0.05 * rows)
+    measured = np.c_[rng.normal(truth, 0.05), rng.normal(truth + 0.002 * rows, 0.01)]
+    fbf = FunctionalBayesianFilter(1, settings=Settings(tuning_effort=0.02, terms="none"), sensors=[0, 0])
+    errors = [estimate.mean[0] for estimate in smooth(fbf, Recording(measured))] - truth
+    assert "drifts" in fbf.findings["state 0 (sensor 2)"] and np.abs(errors).max() < 0.03
+
+
 def test_kinematic_smoothing_equals_the_batch_least_squares_solution():
     measured = np.cumsum(np.random.default_rng(0).normal(size=60))
     measured[30:35] = np.nan

@@ -39,8 +39,8 @@ def test_a_steady_system_is_left_alone_and_memory_stays_flat(tmp_path, pendulum,
     for part in np.split(measured, [CAPACITY + 10]):
         follow(fbf, part)
         fbf.save(tmp_path / "model.fbf")
-        seen.append((fbf.health.tunings, (tmp_path / "model.fbf").stat().st_size // 1000))
-    assert seen[0] == seen[1]
+        seen.append((fbf.health.tunings, (tmp_path / "model.fbf").stat().st_size))
+    assert seen[1] == (seen[0][0], pytest.approx(seen[0][1], abs=1000))
 
 
 def test_a_map_made_at_rest_is_replaced_when_the_robot_sets_off(follow):
