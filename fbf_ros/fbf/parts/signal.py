@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import LARGEST, Floats
 
 DERIVATIVES = 3
+SMOOTH, ROUGH = 0.3, 1.0  # roughness below which a signal is sampled mechanics, and above which it is not
 EVERY_PERIOD = 1.5  # the longest interval of a signal that has a value in every period
 STILL_NOISE = 1e-6  # the noise, relative to its size, that is assumed of a signal that has never changed
 LEAST_LEVELS = 3  # with fewer, a signal may be a switch

@@ -8,9 +8,9 @@ from .score import MOST_FORESIGHT, Judge
 
 LEAST_READINGS = {"none": 0, "linear": 20, "kernel": 40}  # scored ones, from which terms can be learned
 EARLY_ROWS = 512
-# For each reading, what a motion that is not kinematic must gain. It can mimic a sensor's lasting errors, and
-# then scores as well as the honest model, with too small a covariance and worse rates.
-STRANGE = float(__import__("os").environ.get("STRANGE", 0.04))
+# What any other motion must gain on the natural one, for each reading. A delay line can mimic nearly anything,
+# a sensor's lasting errors too. It then scores as well, with a smaller covariance, worse rates and more work.
+MARGIN = 0.04
 TOLL = 2.0  # in log-likelihood, for each thing that a model learns or keeps
 
 
@@ -54,5 +54,6 @@ def short_list(
 
 def toll_of(structure: Structure, judge: Judge) -> float:
     extras = structure.is_late + structure.whole_steps
-    strangeness = 0.0 if part_class("motion", structure.form).is_kinematic else STRANGE * judge.counts.sum()
-    return TOLL * (TERMS.index(structure.terms) + min(structure.order, 3) + 2 * extras) + strangeness
+    is_natural = part_class("motion", structure.form).is_natural(judge.findings.scales.lead_signals)
+    tolls = TERMS.index(structure.terms) + min(structure.order, 3) + 2 * extras
+    return TOLL * tolls - MARGIN * judge.counts.sum() * is_natural

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..part import number
-from ..signal import DERIVATIVES, Signal
+from ..signal import DERIVATIVES, ROUGH, SMOOTH, Signal
 from .motion import Chain, Motion
 
 NAMES = ("value", "rate", "acceleration")
@@ -35,7 +35,11 @@ class Integrator(Motion):
 
     @classmethod
     def orders(cls, signals: Sequence[Signal]) -> tuple[int, ...]:
-        return (2,) if all(signal.roughness > 1 for signal in signals) else (2, 3)
+        return (2,) if all(signal.roughness > ROUGH for signal in signals) else (2, 3)
+
+    @classmethod
+    def is_natural(cls, signals: Sequence[Signal]) -> bool:
+        return all(signal.roughness < SMOOTH for signal in signals)
 
     @classmethod
     def guess(cls, signal: Signal, order: int) -> "Integrator":

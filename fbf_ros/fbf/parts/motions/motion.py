@@ -73,6 +73,11 @@ class Motion(Part, ABC):
         return (cls().order,)
 
     @classmethod
+    def is_natural(cls, signals: Sequence[Signal]) -> bool:
+        """Whether these signals look like its own kind. Another motion must then clearly beat it."""
+        return False
+
+    @classmethod
     def guess(cls, signal: Signal, order: int) -> Any:
         """The centre of its prior."""
         return cls(order=order, process_noise_std=signal.walks[min(order, len(signal.walks)) - 1])

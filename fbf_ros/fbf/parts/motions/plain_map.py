@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..part import number
-from ..signal import Signal
+from ..signal import ROUGH, SMOOTH, Signal
 from .delay_line import DelayLine
-
-SMOOTH = 0.3  # change per period over the spread, below which a map would only learn that little changes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,4 +19,9 @@ class PlainMap(DelayLine):
 
     @classmethod
     def orders(cls, signals: Sequence[Signal]) -> tuple[int, ...]:
+        """On a smooth signal it would only learn that little changes."""
         return super().orders(signals) if any(signal.roughness > SMOOTH for signal in signals) else ()
+
+    @classmethod
+    def is_natural(cls, signals: Sequence[Signal]) -> bool:
+        return all(signal.roughness > ROUGH for signal in signals)
