@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from .clock import keep_time
 from .correction import Corrector
 from .events import lose_state, recover
 from .lanes import HORIZONS, INNOVATION, MEAN, PRIOR, RATE, RATE_STD, Lanes
 from .prediction import Predictor
 from .rules import FARTHEST, error_parts, wrap
 from .sharing import Fields, as_numbers, everywhere
-from .timing import keep_time
 
 
 class Batch:

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from ..arrays import LARGEST, Floats, Mask
-from ..engine.timing import LONGEST, keep_time
+from ..engine.clock import LONGEST, keep_time
 from ..layout import Layout
 from ..parts.outlook import response_time
 from ..parts.registry import part_classes

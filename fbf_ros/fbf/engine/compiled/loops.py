@@ -10,7 +10,7 @@ from numba import carray
 from numba.extending import overload, register_jitable
 
 from ...arrays import Floats, Integers
-from .. import dictionary, events, rules, sharing, timing  # noqa: F401  (they mark what they share)
+from .. import clock, dictionary, events, rules, sharing  # noqa: F401  (they mark what they share)
 from ..lanes import BLOCK, CHANNEL, CLOCK, REGRESSOR, SENSOR, STATE, Arrays, Sizes
 
 # Division follows IEEE, as in NumPy. Sums may be reordered, so that they run in vector registers.
@@ -20,7 +20,7 @@ stage = numba.njit(forceinline=True, **EXACT)
 SIZES_AT = 5 * len(Arrays._fields)
 
 for function in sharing.SHARED:
-    is_hot = function.__module__ in (rules.__name__, timing.__name__)
+    is_hot = function.__module__ in (rules.__name__, clock.__name__)
     register_jitable(forceinline=is_hot, **EXACT)(function)
 
 

@@ -10,15 +10,15 @@ from typing import Any
 import numba
 
 from ...arrays import Floats, Integers
+from ..clock import keep_time
 from ..events import lose_state, recover
 from ..lanes import HORIZONS, INNOVATION, MEAN, POWERS, PRIOR, RATE, RATE_STD, Arrays, Lanes
 from ..rules import FARTHEST, error_parts, wrap
-from ..timing import keep_time
 from .loops import EXACT, Work, add_scaled, arrays_in, clear, copy, dot, room_for_work, stage, work_in
 from .measurement_update import correct, spread_along
 from .time_update import predict
 
-SHARED_MODULES = ("dictionary", "events", "lanes", "rules", "sharing", "table", "timing")
+SHARED_MODULES = ("dictionary", "events", "lanes", "rules", "sharing", "table", "clock")
 SIGNATURE = "i8(f8[::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[:, :, :, ::1], i8, i8, b1)"
 
 
