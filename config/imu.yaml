@@ -11,7 +11,7 @@
     state:
       - gyro=imu:angular_velocity
       - accel=imu:linear_acceleration
-      # For an IMU that has an orientation. Roll and yaw wrap at ±π.
+      # For an IMU that has an orientation. It is estimated as a rotation.
       # - attitude=imu:orientation
 
     # With the type known, the node subscribes before the driver is up, and reports any other type.

@@ -23,4 +23,4 @@
     prediction_horizon: 0.5
 
     filter:
-      form: integrator  # The form that has rates, for the twist.
+      form: integrator  # Sampled mechanics, so the tuner need try no other form.

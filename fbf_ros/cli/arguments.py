@@ -11,7 +11,7 @@ from ..logs.options import CsvOptions
 from ..stream.config import ALGORITHMS, FILTER_PREFIX, Config, config_from_parameters
 
 # Which settings of Config each command takes as options. The rest matter only to the node.
-_CHANNELS = ("state", "observe", "input", "angles")
+_CHANNELS = ("state", "observe", "input", "mode", "rotation", "angles")
 _ONLY_FOR_BAGS = ("receipt_time", "message_variance", "history", "input_timeout")
 _RUNNING = ("algorithm", "model", "learning", "forecast")
 _BAG_OUTPUT = ("filtered", "output_rate")
@@ -19,6 +19,8 @@ _CONFIG_OPTIONS = (*_CHANNELS, *_ONLY_FOR_BAGS, *_RUNNING, *_BAG_OUTPUT)
 _MEANINGS_HERE = {
     "state": "What to estimate: [NAME=]COLUMN, or [NAME=]TOPIC:FIELD in a bag. Default: the channels of "
     "--model, else every column of numbers but time.",
+    "rotation": "Four state channels that are one quaternion; --state need not list them. May be repeated. A "
+    "message's whole quaternion field needs none.",
     "model": "Start from this model file.",
     "learning": "With --no-learning, the weights and the tuning are frozen.",
     "forecast": "Also write the state this many seconds after each estimate.",
@@ -30,6 +32,16 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"fbf: error: {message} (see {self.prog} --help)\n")
 
 
+class _Version(argparse.Action):
+    """Only loading the engine shows which path works, so that is left until it is asked for."""
+
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> NoReturn:
+        from .version import version_text
+
+        print(version_text())
+        parser.exit()
+
+
 def option_name(name: str) -> str:
     return "--" + name.removeprefix(FILTER_PREFIX).replace("_", "-")
 
@@ -39,6 +51,12 @@ def build_parser() -> argparse.ArgumentParser:
         prog="fbf",
         description="Estimate states from noisy recordings, with no model and no tuning.",
         epilog="example: fbf filter log.csv --state q1 q2 --input tau1 tau2 -o out.csv --plot out.png",
+    )
+    parser.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        help="Show the release, and whether Numba or NumPy does the work.",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -140,6 +158,10 @@ def _add_option(group: Any, name: str, spec: Spec, meaning: str | None = None) -
         }
     if spec.many:
         details |= {"nargs": "+", "action": "extend"}
+    if name == "rotation":
+        details |= {"nargs": 4, "metavar": ("QX", "QY", "QZ", "QW")}
+    elif name == FILTER_PREFIX + "bandwidth":
+        details["metavar"] = "HZ"
     default = f" Default: {str(spec.default).lower()}." if spec.default not in (None, (), "") else ""
     text = ((meaning or spec.meaning) + default).replace("%", "%%")
     group.add_argument(option_name(name), dest=name, default=argparse.SUPPRESS, help=text, **details)

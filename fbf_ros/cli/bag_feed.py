@@ -38,7 +38,7 @@ class BagFeed:
             except NoSuchTopicError as error:
                 if source.is_spare:
                     continue
-                if source.is_sensor or needs_inputs:
+                if source.is_sensor or needs_inputs or not source.has_commands:
                     raise
                 warn(f"the commands count as zero: {error}")
         intake.is_fixed = True

@@ -9,8 +9,9 @@ from ..fbf.layout import MAX_CHANNELS
 from ..logs.csv_reader import CsvLog
 from ..logs.options import CsvOptions
 from ..logs.tables import columns
+from ..stream.channels.label_values import as_label
 from ..stream.channels.roster import NamedLayout
-from ..stream.channels.selectors import ROLES
+from ..stream.channels.selectors import NUMBER_ROLES, ROLES
 from ..stream.config import Config
 from ..stream.timing.timeline import Row
 from .console import warn, with_progress
@@ -26,7 +27,8 @@ def csv_samples(
 ) -> tuple[NamedLayout, Iterator[tuple[Decimal, Row]]]:
     """The state channels named in `spare` need not have a column."""
     entries = {role: getattr(config, role) for role in ROLES}
-    spellings = [part for role in ROLES for entry in entries[role] for part in (entry, *_parts(entry))]
+    named = [entry for role in ROLES for entry in entries[role]] + list(config.rotation)
+    spellings = [part for entry in named for part in (entry, *_parts(entry))]
     log = CsvLog(path, options, [part.rpartition("=")[2] for part in spellings], warn)
     chosen = {
         role: [
@@ -39,18 +41,39 @@ def csv_samples(
         chosen["state"] = [(log.names[index], index) for index in log.signal_columns() if index not in used]
         for name, _ in chosen["state"][:MAX_CHANNELS]:
             log.columns.find(name)  # refuses two columns of one name
+    rotations = tuple(_element(entry, chosen["state"], used, log) for entry in config.rotation)
     if not chosen["state"]:
         raise DataError(f"{path} has no column of numbers to filter; it has {columns.listing(log.names)}")
     for index in used:
         if used.count(index) > 1:
             raise SettingError(f"the column {log.names[index]} is named twice among the channels")
-    sensors, observations, inputs = (tuple(name for name, _ in chosen[role]) for role in ROLES)
+    sensors, observations, inputs, modes = (tuple(name for name, _ in chosen[role]) for role in ROLES)
     angles = [sensors[index] for name in config.angles for index in columns.matches(name, sensors)[:1]]
     layout = NamedLayout(
-        sensors, observations, inputs, config.angles if len(angles) < len(config.angles) else tuple(angles)
+        sensors,
+        observations,
+        inputs,
+        config.angles if len(angles) < len(config.angles) else tuple(angles),
+        modes,
+        rotations,
+        origins=tuple(name if index == _ABSENT else log.names[index] for name, index in chosen["state"]),
     )
-    indices = [index for role in ROLES for _, index in chosen[role]]
-    return layout, _csv_rows(log, indices, layout)
+    indices = [index for role in NUMBER_ROLES for _, index in chosen[role]]
+    return layout, _csv_rows(log, indices, [index for _, index in chosen["mode"]], layout)
+
+
+def _element(entry: str, sensors: list[tuple[str, int]], used: list[int], log: CsvLog) -> str:
+    """The state channel that one entry of a rotation names. A column that is none yet joins `sensors`."""
+    names = [name for name, _ in sensors]
+    if found := columns.matches(entry, names):
+        return names[found[0]]
+    alias, _, column = (part.strip() for part in entry.rpartition("="))
+    index = log.columns.find(column)
+    if known := [name for name, own in sensors if own == index]:
+        return known[0]
+    sensors.append((alias or column, index))
+    used.append(index)
+    return alias or column
 
 
 def _parts(entry: str) -> list[str]:
@@ -75,7 +98,9 @@ def _columns(entry: str, log: CsvLog, spare: Sequence[str]) -> list[tuple[str, i
     return [(name, log.columns.find(column))]
 
 
-def _csv_rows(log: CsvLog, indices: Sequence[int], layout: NamedLayout) -> Iterator[tuple[Decimal, Row]]:
+def _csv_rows(
+    log: CsvLog, indices: Sequence[int], label_columns: Sequence[int], layout: NamedLayout
+) -> Iterator[tuple[Decimal, Row]]:
     first_observation = len(layout.sensors)
     first_input = first_observation + len(layout.observations)
     absent = [place for place, index in enumerate(indices) if index == _ABSENT]
@@ -88,7 +113,8 @@ def _csv_rows(log: CsvLog, indices: Sequence[int], layout: NamedLayout) -> Itera
     for place, name in angles:
         if indices[place] != _ABSENT:
             degrees.check_unit(name, f"{log.names[indices[place]]} {log.unit(indices[place])}")
-    for line, time, values, _ in with_progress(log.rows(present), "working", lambda: log.fraction_read):
+    rows = log.rows(present, label_columns)
+    for line, time, values, labels in with_progress(rows, "working", lambda: log.fraction_read):
         for place in absent:
             values.insert(place, math.nan)
         for place, name in angles:
@@ -109,7 +135,8 @@ def _csv_rows(log: CsvLog, indices: Sequence[int], layout: NamedLayout) -> Itera
         if unmeasured:
             unmeasured = [place for place in unmeasured if not math.isfinite(values[place])]
         inputs, observations = values[first_input:], values[first_observation:first_input]
-        yield time, Row(values[:first_observation], inputs or None, observations or None, dt, None)
+        mode = [as_label(label) for label in labels] or None
+        yield time, Row(values[:first_observation], inputs or None, observations or None, dt, None, mode)
     if newest is None:
         raise DataError(f"{log.path} has no rows below its header")
     if unmeasured:

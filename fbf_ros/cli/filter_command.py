@@ -21,6 +21,7 @@ from ..fbf.protocol import Filter
 from ..logs.bag_reader import is_bag
 from ..logs.csv_writer import EstimateWriter
 from ..stream.channels.fields import SECOND
+from ..stream.channels.orientations import angle_names
 from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
 from ..stream.config import Config
 from ..stream.health.diagnostics import withholding
@@ -72,7 +73,9 @@ def run(arguments: argparse.Namespace) -> None:
             has_rates = getattr(estimator.settings, "form", "map") != "map"
             is_default = isinstance(estimator, fbf.FunctionalBayesianFilter)
             has_senses = is_default and bool(layout.observations or layout.inputs)
-            writer = EstimateWriter(file, layout.states, has_rates, config.forecast > 0, has_senses)
+            writer = EstimateWriter(
+                file, layout.states, has_rates, config.forecast > 0, has_senses, _turns(layout)
+            )
         trace = Trace(layout) if arguments.plot else None
         for time, measurement, estimate, forecast, absent in results:
             if writer:
@@ -106,6 +109,15 @@ def _check_request(arguments: argparse.Namespace, config: Config, from_bag: bool
     check_destinations(outputs, (arguments.log, arguments.config, config.model))
 
 
+def _turns(layout: NamedLayout) -> list[list[tuple[str, int]]]:
+    """For each rotation, the names of its x, y and z, each with the index of the state that stands for it."""
+    triples = [angle_names(stem) for stem in layout.stems] + [list(names[:3]) for names in layout.quaternions]
+    return [
+        list(zip(names[:3], map(layout.states.index, triple), strict=True))
+        for names, triple in zip(layout.in_filter.quaternions, triples, strict=True)
+    ]
+
+
 def _filter_for(layout: NamedLayout, model: Filter | None, config: Config) -> Filter:
     if model is not None:
         layout.check_model(model, config.model)
@@ -129,7 +141,9 @@ def _smooth(
         raise SettingError("--smooth needs the default algorithm")
     times, recording = recordings.as_recording(rows, layout)
     with progress("smoothing") as show:
-        estimates = fbf.smooth(estimator, recording, show)
+        estimates = fbf.smooth(estimator, recordings.in_filter(recording, layout), show)
+    if layout.orientations:
+        estimates = list(map(layout.orientations.estimate, estimates))
     absent: Sequence[Sequence[int]] = [()] * len(times)
     if of_bag is not None:
         stamps = [int(time * SECOND) for time in times]

@@ -17,7 +17,7 @@ from . import recordings, teaching_report
 from .arguments import read_config, refuse_idle_options
 from .console import progress, table, warn
 from .destinations import check_destinations
-from .inspect_command import settings_table
+from .inspect_command import findings_text, settings_table
 from .plot import check_picture_path
 
 ROWS_IN_MEMORY = 8 * MAX_ROWS  # later ones are learned from one by one
@@ -41,11 +41,12 @@ def run(arguments: argparse.Namespace) -> None:
             raise SettingError("fbf fit needs the default algorithm; use fbf filter --save-model")
         _, recording = recordings.as_recording(itertools.islice(rows, ROWS_IN_MEMORY), layout)
         with progress("fitting") as show:
-            report = fbf.fit(estimator, recording, show)
+            report = fbf.fit(estimator, recordings.in_filter(recording, layout), show)
         for _, row in rows:
-            recordings.step(estimator, row)
+            recordings.step(estimator, row, layout.orientations)
     estimator.save(arguments.output)
     print(f"Settings:\n{settings_table(estimator)}\n")
+    print(f"{findings_text(estimator)}\n")
     print(f"RMSE in predicting {report.held_back} rows that were held back:")
     print(_errors_table(report, layout))
     if report.teaching is not None:
@@ -69,5 +70,5 @@ def _errors_table(report: FitReport, layout: NamedLayout) -> str:
         report.kinematic_forecast_rmse,
     )
     heading = ("channel", "1 step", "kinematic", f"{report.horizon} steps", "kinematic")
-    rows = [(name, *(f"{column[i]:.4g}" for column in errors)) for i, name in enumerate(layout.states)]
+    rows = [(name, *(f"{column[i]:.4g}" for column in errors)) for i, name in enumerate(layout.freedoms)]
     return table([heading, *rows])

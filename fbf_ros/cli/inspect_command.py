@@ -7,7 +7,9 @@ from typing import Any
 
 from .. import fbf
 from ..fbf.protocol import Filter
+from ..logs.tables.columns import listing
 from ..stream.config import ALGORITHMS
+from ..stream.health.diagnostics import found_in
 from .console import table
 
 
@@ -16,13 +18,21 @@ def run(arguments: argparse.Namespace) -> None:
     health = model.health
     algorithm = next(name for name, kind in ALGORITHMS.items() if isinstance(model.settings, kind))
     states = _names(model, "state", model.n_states)
+    rotations = [" ".join(states[index] for index in each) for each in getattr(model, "rotations", ())]
+    labels = getattr(model, "labels", [])
+    modes = [
+        f"{name} ({listing(seen) or 'no label yet'})"
+        for name, seen in zip(_names(model, "mode", len(labels)), labels, strict=True)
+    ]
     facts = [
         ("algorithm", algorithm),
         ("state", ", ".join(states)),
         ("sensors", len(model.sensors)),
         ("angles", ", ".join(states[index] for index in model.angles) or "none"),
+        ("rotations", ", ".join(rotations) or "none"),
         ("observe", ", ".join(_names(model, "observation", model.n_observations)) or "none"),
         ("input", ", ".join(_names(model, "input", model.n_inputs)) or "none"),
+        ("mode", ", ".join(modes) or "none"),
         ("steps", health.steps),
         ("centres", f"{health.centres} of {health.max_centres or 'any number'}"),
         ("tunings", health.tunings),
@@ -31,7 +41,14 @@ def run(arguments: argparse.Namespace) -> None:
         ("innovation consistency", f"{health.consistency:.3g}"),
     ]
     print(f"{arguments.model} ({os.path.getsize(arguments.model):,} bytes):\n{table(facts)}\n")
+    if found_in(model):
+        print(f"{findings_text(model)}\n")
     print(f"Settings:\n{settings_table(model)}")
+
+
+def findings_text(model: Filter) -> str:
+    rows = [(f"{name}:", words) for name, words in found_in(model).items()]
+    return f"Found in the sensors:\n{table(rows)}"
 
 
 def settings_table(model: Filter) -> str:

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from ..fbf.errors import FbfError
 from ..fbf.threads import use_one_blas_thread
 from .arguments import build_parser
+from .console import saying_if_compiling
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
@@ -22,7 +23,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _set_up_process()
     try:
-        importlib.import_module(f".{arguments.command}_command", __package__).run(arguments)
+        with saying_if_compiling():
+            importlib.import_module(f".{arguments.command}_command", __package__).run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return _fail("interrupted", 128 + signal.SIGINT)

@@ -2,8 +2,9 @@
 
 import argparse
 import contextlib
+import dataclasses
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -41,15 +42,30 @@ def open_samples(
 def as_recording(rows: Iterable[TimedRow], layout: NamedLayout) -> tuple[list[Decimal], Recording]:
     """The times and the arrays of all these rows."""
     times: list[Decimal] = []
+    modes: list[Sequence[str | None] | None] = []
     unknown = [math.nan] * (len(layout.sensors) + len(layout.observations))
 
     def numbers() -> Iterator[float]:
         for time, row in rows:
             times.append(time)
+            modes.append(row.mode)
             yield from (*row.measurement, *(row.inputs or ()), *(row.observations or ()))
             yield from (math.nan if row.dt is None else row.dt, *(row.variance or unknown))
 
     widths = [len(layout.sensors), len(layout.inputs), len(layout.observations), 1, len(unknown)]
     table = np.fromiter(numbers(), float).reshape(-1, sum(widths))
     measurements, inputs, observations, dts, variances = np.split(table, np.cumsum(widths[:-1]), axis=1)
-    return times, Recording(measurements, inputs, observations, dts[:, 0], variances)
+    return times, Recording(
+        measurements, inputs, observations, dts[:, 0], variances, modes if layout.modes else None
+    )
+
+
+def in_filter(recording: Recording, layout: NamedLayout) -> Recording:
+    """With each orientation as the quaternion that the filter takes."""
+    if (orientations := layout.orientations) is None:
+        return recording
+    return dataclasses.replace(
+        recording,
+        measurements=np.array([orientations.measurement(row) for row in np.asarray(recording.measurements)]),
+        variances=np.array([orientations.variance(row) for row in np.asarray(recording.variances)]),
+    )

@@ -16,9 +16,9 @@ POOR_ERROR, POOR_COVERAGE, MOST_OUTSIDE = 0.5, 0.85, 0.1  # the first is a share
 
 
 def as_text(report: TeachingReport, layout: NamedLayout) -> str:
-    senses = (*layout.observations, *layout.inputs)
+    senses = (*layout.observations, *layout.inputs, *layout.modes)
     rows = [("channel", "RMSE", "spread", "in 95% band", "error grows if scrambled")]
-    for i, name in enumerate(layout.states):
+    for i, name in enumerate(layout.freedoms):
         factors = report.reliance[:, i]
         used = [
             f"{senses[s]} x{factors[s]:.3g}" for s in np.argsort(-factors) if factors[s] >= LEAST_RELIANCE
@@ -41,17 +41,19 @@ def _verdicts(report: TeachingReport, layout: NamedLayout) -> list[str]:
         return ", ".join(name for name, is_chosen in zip(names, chosen, strict=True) if is_chosen)
 
     doubts = []
-    if names := named(layout.states, ~np.isfinite(report.rmse)):
+    if names := named(layout.freedoms, ~np.isfinite(report.rmse)):
         doubts.append(f"Too few rows have a reference to judge {names}.")
-    if names := named(layout.states, report.rmse > POOR_ERROR * report.spread):
+    if names := named(layout.freedoms, report.rmse > POOR_ERROR * report.spread):
         doubts.append(f"These sensors say little of {names}: teach for longer, or add a sensor that sees it.")
-    if names := named(layout.states, report.coverage < POOR_COVERAGE):
+    if names := named(layout.freedoms, report.coverage < POOR_COVERAGE):
         doubts.append(f"The band of {names} is too narrow: teach for longer, with the same kinds of motion.")
     if (share := report.outside.mean()) > MOST_OUTSIDE:
         doubts.append(
             f"{share:.0%} of these rows lie outside the earlier ones: the robot still found new ground."
         )
-    idle = named((*layout.observations, *layout.inputs), report.reliance.max(1) < LEAST_RELIANCE)
+    idle = named(
+        (*layout.observations, *layout.inputs, *layout.modes), report.reliance.max(1) < LEAST_RELIANCE
+    )
     verdicts = doubts or ["The teaching is enough for motion like this, if those errors suit you."]
     return [*verdicts, *([f"Hardly used: {idle}."] if idle else [])]
 
@@ -60,11 +62,11 @@ def draw(report: TeachingReport, layout: NamedLayout, path: Path, title: str) ->
     """For each channel: the estimate beside the hidden reference, its error, and what it relies on."""
     from matplotlib.figure import Figure
 
-    senses = [literal(name) for name in (*layout.observations, *layout.inputs)]
+    senses = [literal(name) for name in (*layout.observations, *layout.inputs, *layout.modes)]
     height = max(2.2, 0.2 * len(senses))
-    figure = Figure(figsize=(15, 0.8 + height * len(layout.states)), constrained_layout=True)
-    panels = figure.subplots(len(layout.states), 3, squeeze=False, gridspec_kw={"width_ratios": (3, 2, 1)})
-    for i, (name, (signal, error, bars)) in enumerate(zip(layout.states, panels, strict=True)):
+    figure = Figure(figsize=(15, 0.8 + height * len(layout.freedoms)), constrained_layout=True)
+    panels = figure.subplots(len(layout.freedoms), 3, squeeze=False, gridspec_kw={"width_ratios": (3, 2, 1)})
+    for i, (name, (signal, error, bars)) in enumerate(zip(layout.freedoms, panels, strict=True)):
         signal.set_title(literal(name), loc="left", fontsize=10)
         if not np.isfinite(report.rmse[i]):
             continue

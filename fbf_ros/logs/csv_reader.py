@@ -23,7 +23,7 @@ class CsvRow(NamedTuple):
     line: int
     time: Decimal
     values: list[float]
-    label: str | None
+    labels: list[str | None]
 
 
 class CsvLog:
@@ -85,8 +85,8 @@ class CsvLog:
         """What the line of units gives for a column; empty if nothing."""
         return "".join(self._dialect.units[index : index + 1])
 
-    def rows(self, indices: Sequence[int], label_column: int | None = None) -> Iterator[CsvRow]:
-        """Each row, with the numbers in the columns at `indices` and the text in `label_column`."""
+    def rows(self, indices: Sequence[int], label_columns: Sequence[int] = ()) -> Iterator[CsvRow]:
+        """Each row, with the numbers in the columns at `indices` and the text in `label_columns`."""
         width, decimal, parse = len(self.names), self._decimal, cells.parse_number
         times, capture = self._times, self._dialect.capture
         objects = [
@@ -113,14 +113,13 @@ class CsvLog:
                 return
             if not times.parsers:
                 self._note_empty_rows(number, row, is_after_gap=count > 0 and number > previous + 1)
-            if self._is_unfinished(number) and len(row) - 1 in (*indices, *times.parsers, label_column):
+            if self._is_unfinished(number) and len(row) - 1 in (*indices, *times.parsers, *label_columns):
                 self._warn(f"{self.path}, line {number} has no line end; its last value may be cut short")
             for span, places in objects:
                 if not values[places[0]] and self._is_lost(number, row[span.start : span.stop]):
                     values = [math.nan if place in places else value for place, value in enumerate(values)]
             count, previous = count + 1, number
-            label = None if label_column is None else row[label_column].strip() or None
-            yield CsvRow(number, time, values, label)
+            yield CsvRow(number, time, values, [row[index].strip() or None for index in label_columns])
         for number, title in self._sequels.items():
             if number > previous:
                 self._warn(f"{self.path}, line {number}: leaving out the table {title!r} and any below it")

@@ -29,6 +29,14 @@ class Config(Checked):
     )  # fmt: skip
     observe: tuple[str, ...] = setting(str, (), "Sensors that are unknown functions of the state.", many=True)
     input: tuple[str, ...] = setting(str, (), "Known commands.", many=True)
+    mode: tuple[str, ...] = setting(
+        str, (), "Labels on which the dynamics depend, such as a gear or a gait: text, a bool or an integer.",
+        many=True,
+    )  # fmt: skip
+    rotation: tuple[str, ...] = setting(
+        str, (), "Names of state channels, four (x, y, z, w) for each quaternion that they form. A message's "
+        "whole quaternion field needs none.", many=True,
+    )  # fmt: skip
     angles: tuple[str, ...] = setting(
         str, (), "Names of state channels that wrap at ±π. A quaternion's roll and yaw always do.", many=True
     )
@@ -97,6 +105,13 @@ class Config(Checked):
         object.__setattr__(self, "child_frame", self.child_frame.lstrip("/"))  # tf2 refuses the slash
         if not isinstance(self.filter, ALGORITHMS[self.algorithm]):
             raise SettingError(f"algorithm {self.algorithm} cannot take {type(self.filter).__name__}")
+        for key in ("mode", "rotation") if self.algorithm == "paper" else ():
+            if getattr(self, key):
+                raise SettingError(f"Algorithm 1 cannot take a {key}; use the default algorithm for it")
+        if len(self.rotation) % 4 or len(set(self.rotation)) < len(self.rotation):
+            raise SettingError(
+                f"a rotation is four different channels (x, y, z, w), not {', '.join(self.rotation)}"
+            )
 
     @property
     def selectors(self) -> tuple[Selector, ...]:

@@ -68,8 +68,8 @@ class Intake:
         is_heard = not source.picks_frames  # Other frames' transforms say nothing of the chosen ones' health.
         for part in source.parts(message):
             reading = self._read(source, part, receipt)
-            is_heard = is_heard or reading is None or bool(reading.values)
-            if reading is not None and reading.values:
+            is_heard = is_heard or reading is None or bool(reading.values or reading.labels)
+            if reading is not None and (reading.values or reading.labels):
                 self._take(source, reading)
         if is_heard:
             source.note_receipt(receipt)
@@ -83,7 +83,7 @@ class Intake:
         if reading.stamp > 0 and not source.guard.is_frozen(reading):
             self._admit(source, reading)
             return
-        if not source.uses_receipt_time:
+        if not source.uses_receipt_time and (reading.values or reading.stamp > 0):
             fault = "a stamp that does not advance" if reading.stamp > 0 else "no stamp"
             self.notices.say(Level.WARN, f"{topic} has {fault}; using the time of receipt")
         reading.stamp = self.clock.present(receipt)
@@ -186,6 +186,12 @@ class Intake:
         timeline, values = self.timeline, reading.values
         commands = {key: values[key] for key in source.input_keys if key in values}
         has_measurements = len(values) > len(commands)
+        if reading.labels:  # One that comes too late still holds from now on, as it may never be sent again.
+            is_in_turn = not is_stamped and not has_measurements
+            since = (timeline.newest or 0) + 1 if is_in_turn else int(max(reading.stamp, timeline.floor))
+            timeline.add_labels(reading.labels, since, reading.receipt if is_in_turn else None)
+        if not values:
+            return
         if not is_stamped and not has_measurements:
             # By the order of arrival, not its exact time, so that a recording gives what the robot got.
             if self._check_frames(source, reading, has_measurements) is not Verdict.OUTDATED:

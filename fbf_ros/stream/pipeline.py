@@ -187,6 +187,8 @@ class Pipeline:
         if self._stepper is None:
             raise DataError("the state cannot be set before its channels are known")
         full_mean, full_covariance = self.intake.layout.spread(names, mean, covariance)
+        if orientations := self.intake.layout.orientations:
+            full_mean, full_covariance = orientations.state(full_mean, full_covariance)
         self._stepper.filter.reset_state(full_mean, full_covariance)
         self._detach_state()
         self.intake.horizon.grant(map(self.names.index, names or self.names))
@@ -249,7 +251,7 @@ class Pipeline:
         estimator.learning = self.config.learning
         if self._executor is not None:
             estimator.tune_in_background(self._executor)
-        self._stepper = Stepper(estimator, self.intake.timeline)
+        self._stepper = Stepper(estimator, self.intake.timeline, self.intake.layout.orientations)
 
     def _change_layout(self) -> None:
         """Build a filter for the channels now known. It replays the timeline, so early on nothing is lost."""

@@ -40,7 +40,8 @@ class Source:
         self.uses_receipt_time = topic in config.receipt_time
         self.is_filtered = topic in config.filtered
         roles = {selector.role for selector in config.selectors if selector.topic == topic}
-        self.is_sensor, self.measures_state = roles != {"input"}, "state" in roles
+        self.is_sensor, self.measures_state = not roles <= {"input", "mode"}, "state" in roles
+        self.has_commands = "input" in roles
         self.is_spare = has_model and roles == {"state"} and bool(config.observe)
         self.guard = StampGuard(round(config.history * SECOND))
         self.received = 0
@@ -108,6 +109,7 @@ class Source:
             binding,
             fields.frames_of(stamped),
             signs,
+            binding.read_labels(message),
         )
 
     def note_receipt(self, receipt: int) -> None:

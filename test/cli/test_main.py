@@ -4,11 +4,14 @@ import signal
 import subprocess
 import sys
 import time
+from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 
 from fbf_ros.cli.arguments import option_name
 from fbf_ros.fbf import PaperSettings, Settings
+from fbf_ros.fbf.engine.paths import path_in_use
 from fbf_ros.fbf.schema import specs
 
 
@@ -38,6 +41,19 @@ def test_help_loads_nothing_heavy(start):
     printed, imports = (stream.decode() for stream in process.communicate())
     assert process.returncode == 0 and "filter" in printed
     assert not {"numpy", "yaml", "numba"} & {line.split("|")[-1].strip() for line in imports.splitlines()}
+
+
+def test_the_version_names_the_release_and_the_path_in_use(fbf, repository):
+    release = ElementTree.parse(repository / "package.xml").findtext("version")
+    assert fbf("--version").out == f"fbf {release}, on {path_in_use().name}\n"
+
+
+def test_a_bandwidth_leaves_a_vibration_out(fbf, read, tmp_path):
+    t = np.arange(600) / 100
+    measured = np.sin(t) + 0.2 * np.sin(2 * np.pi * 17 * t) + np.random.default_rng(0).normal(0, 0.01, len(t))
+    np.savetxt(tmp_path / "log.csv", np.column_stack([t, measured]), delimiter=",", header="t,q", comments="")
+    fbf("filter log.csv --bandwidth 3 --terms none -o out.csv")
+    assert (read("out.csv")["q"] - np.sin(t))[300:].std() < 0.04
 
 
 def test_every_setting_is_an_option(fbf):

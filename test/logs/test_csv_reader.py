@@ -209,6 +209,6 @@ def test_a_column_can_be_read_as_labels(tmp_path):
     path = tmp_path / "log.csv"
     path.write_text('gear,t,x\n first ,0,1\n,1,2\n"low, reverse",2,\nNone,3,4\n02,4,5\n  ,5,6\n')
     log = CsvLog(str(path), CsvOptions(), ["x", "gear"], pytest.fail)
-    rows = list(log.rows([log.columns.find("x")], label_column=log.columns.find("Gear")))
-    assert [row.label for row in rows] == ["first", None, "low, reverse", "None", "02", None]
+    rows = list(log.rows([log.columns.find("x")], label_columns=[log.columns.find("Gear")]))
+    assert [row.labels[0] for row in rows] == ["first", None, "low, reverse", "None", "02", None]
     np.testing.assert_array_equal([row.values[0] for row in rows], [1, 2, math.nan, 4, 5, 6])

@@ -16,7 +16,8 @@ from . import fields
 from .absence import Sign, find_signs
 from .catalogue import Channel
 from .fields import EULER_ANGLES, Route, follow
-from .quaternion import euler_angles, set_euler_angles
+from .label_values import as_label, is_label
+from .quaternion import euler_angles, euler_axes, set_euler_angles
 from .selectors import path_text
 
 # Drivers write a vast variance to say that they have none.
@@ -50,10 +51,18 @@ class Binding:
         self._variances: dict[str, tuple[Route, int]] = {}
         self._matrices: dict[tuple[Route, int], dict[int, int]] = {}  # (route, rows): {row: state index}
         self._signs: dict[Sign, list[str]] = {}  # with the keys of the channels that each one speaks for
+        self._labels: dict[str, Route] = {}
+        self._rolls: set[int] = set()  # the states that are the roll of a whole quaternion
         self.states: dict[str, int] = {}
         for channel in channels:
             route = fields.find(message, channel.path)
             if route is None:
+                continue
+            if channel.role == "mode":
+                if fields.is_euler_angle(message, route) or not is_label(follow(message, route)):
+                    where = path_text(channel.path) or "the message"
+                    raise DataError(f"{where} is no label: a mode is one string, bool or number field")
+                self._labels[channel.key] = route
                 continue
             if fields.elements(message, channel.path) != [()]:
                 raise DataError(f"{path_text(channel.path) or 'the message'} is not a single number")
@@ -65,6 +74,8 @@ class Binding:
             group.steps[channel.key] = step
             if channel.role == "state":
                 group.states[step] = self.states[channel.key] = states.index(channel.name)
+                if channel.is_of_whole and is_euler and step == 0:
+                    self._rolls.add(group.states[step])
             for sign in find_signs(message, route):
                 self._signs.setdefault(sign, []).append(channel.key)
             if place := fields.find_covariance(message, route):
@@ -73,7 +84,7 @@ class Binding:
                 if channel.role == "state":
                     self._matrices.setdefault((matrix, side), {})[row] = group.states[step]
         self._groups = list(groups.values())
-        self.keys = frozenset(key for group in self._groups for key in group.steps)
+        self.keys = frozenset(key for group in self._groups for key in group.steps).union(self._labels)
         filtered = {group.route: group.states for group in self._groups if group.states}
         has_rates = fields.joint_names(message) and "velocity" in fields.field_names(message)
         self._rates = filtered.get(("position",), {}) if has_rates and ("velocity",) not in filtered else {}
@@ -98,6 +109,11 @@ class Binding:
         if sum(map(abs, values.values())) < LARGEST_VALUE:
             return values
         return {key: value if abs(value) < LARGEST_VALUE else math.nan for key, value in values.items()}
+
+    def read_labels(self, message: Any) -> dict[str, str]:
+        """The modes' labels by channel key, but for those that are blank."""
+        labels = ((key, as_label(follow(message, route))) for key, route in self._labels.items())
+        return {key: label for key, label in labels if label is not None} if self._labels else {}
 
     def read_variances(self, message: Any) -> dict[str, float]:
         """The variances that the message knows, by channel key."""
@@ -133,12 +149,25 @@ class Binding:
                 _write(message, group, values)
         for (route, side), rows in self._matrices.items():
             if known := {row: state for row, state in rows.items() if state not in disowned}:
-                _write_covariance(message, route, side, known, estimate)
+                _write_covariance(message, route, side, known, self._covariance(estimate, known))
         if self._rates and rate is not None:
             self._write_rates(message, _blanked(rate, absent))
         for sign in self._signs if absent else ():
             if (states := self._states_of(sign)) and states.issubset(absent):
                 sign.give(message)
+
+    def _covariance(self, estimate: Estimate, rows: dict[int, int]) -> Floats:
+        """Of the states in these rows of a matrix. An orientation's is about the fixed axes (REP-103)."""
+        states = list(rows.values())
+        covariance = estimate.covariance[np.ix_(states, states)]
+        for row, state in rows.items() if self._rolls else ():
+            if state in self._rolls and row + 1 in rows and row + 2 in rows:
+                angles, to_fixed = [rows[row + axis] for axis in range(3)], np.eye(len(states))
+                places = [states.index(angle) for angle in angles]
+                to_fixed[np.ix_(places, places)] = euler_axes(*estimate.mean[angles[1:]].tolist())
+                covariance = to_fixed @ covariance @ to_fixed.T
+                covariance = (covariance + covariance.T) / 2
+        return covariance
 
     def _states_of(self, sign: Sign) -> set[int]:
         return {self.states[key] for key in self._signs[sign] if key in self.states}
@@ -175,18 +204,15 @@ def _write(message: Any, group: _Group, values: dict[Any, float]) -> None:
         _replace(message, group.route, part)
 
 
-def _write_covariance(
-    message: Any, route: Route, side: int, rows: dict[int, int], estimate: Estimate
-) -> None:
-    states = list(rows.values())
+def _write_covariance(message: Any, route: Route, side: int, rows: dict[int, int], values: Floats) -> None:
     if side == 1:
-        _replace(message, route, float(estimate.covariance[states[0], states[0]]))
+        _replace(message, route, float(values[0, 0]))
         return
     matrix = np.array(follow(message, route), dtype=float).reshape(side, side)
     filled = list(rows)
     # Old correlations with the fields that pass through could make the whole indefinite.
     matrix[filled, :] = matrix[:, filled] = 0.0
-    matrix[np.ix_(filled, filled)] = estimate.covariance[np.ix_(states, states)]
+    matrix[np.ix_(filled, filled)] = values
     _replace(message, route, matrix.ravel())
 
 

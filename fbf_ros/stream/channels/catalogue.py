@@ -16,7 +16,8 @@ from ...fbf.errors import SettingError
 from ...fbf.protocol import Filter
 from ..config import Config
 from . import fields
-from .roster import MODEL_ROLES, NamedLayout
+from .orientations import angle_names, quaternion_names, stem_of
+from .roster import MODEL_ROLES, NamedLayout, rotations_of
 from .selectors import ROLES, FieldPath, Selector, names_within, path_text
 
 _VECTORS = (
@@ -29,12 +30,13 @@ _UNGUESSABLE = ((), ("position",), ("velocity",), ("effort",))
 
 @dataclass(frozen=True)
 class Channel:
-    """One number of one topic."""
+    """One number or label of one topic. `is_of_whole`: an angle of a quaternion that was chosen whole."""
 
     role: str
     name: str
     topic: str
     path: FieldPath
+    is_of_whole: bool = False
 
     @cached_property
     def key(self) -> str:
@@ -46,17 +48,31 @@ class Catalogue:
     """The channels as far as they are known."""
 
     def __init__(self, config: Config, model: Filter | None = None) -> None:
-        model_names = model.names if model else {}
-        # A state that only the model names has no reference: its channel belongs to no topic.
-        unheard = model.sensors if model and not config.state else ()
-        self._unheard = [Channel("state", model_names["state"][state], "", ()) for state in unheard]
+        model_names = dict(model.names) if model else {}
         self._selectors = config.selectors
-        self._angles = config.angles
+        self._saved_rotations = rotations_of(model)
+        named = {selector.name_of(()) for selector in self._selectors} | set(config.rotation)
+        stems = [
+            stem for names in self._saved_rotations if (stem := stem_of(names)) and names[0] not in named
+        ]
+        states = _as_angles(model_names.get("state", ()), stems)
+        # A model that has an orientation as three channels keeps it so.
+        self._saved_stems = stems if model and (states or not getattr(model, "rotations", ())) else None
+        # A state that only the model names has no reference: its channel belongs to no topic.
+        unheard = (
+            [model_names["state"][state] for state in model.sensors] if model and not config.state else []
+        )
+        eulers = {name for stem in stems for name in angle_names(stem)}
+        self._unheard = [
+            Channel("state", name, "", (), name in eulers) for name in _as_angles(unheard, stems)
+        ]
+        model_names["state"] = states
+        self._angles, self._rotations = config.angles, config.rotation
         for selector in self._selectors:
             if self._selectors.count(selector) > 1:
                 raise SettingError(f"{selector.role} lists {selector.name_of(())} twice")
         self._elements = {s: _from_model(s, model_names) or _guess(s) for s in self._selectors}
-        self._guessed = set(self._selectors)
+        self._guessed = {selector for selector in self._selectors if selector.role != "mode"}
         self._plain_numbers: set[tuple[str, FieldPath]] = set()  # named like Euler angles, but not such
 
     @property
@@ -68,9 +84,9 @@ class Catalogue:
 
     @property
     def channels(self) -> list[Channel]:
-        """State sensors, then observations, then inputs."""
+        """State sensors, then observations, inputs and modes."""
         return self._unheard + [
-            Channel(s.role, s.name_of(element), s.topic, s.path + element)
+            Channel(s.role, s.name_of(element), s.topic, s.path + element, self._is_of_whole(s, element))
             for s in self._selectors
             for element in self._elements[s]
         ]
@@ -78,7 +94,9 @@ class Catalogue:
     @property
     def layout(self) -> NamedLayout:
         channels = self.channels
-        sensors, observations, inputs = (tuple(c.name for c in channels if c.role == role) for role in ROLES)
+        sensors, observations, inputs, modes = (
+            tuple(c.name for c in channels if c.role == role) for role in ROLES
+        )
         angles = [
             c.name
             for c in channels
@@ -88,7 +106,35 @@ class Catalogue:
         ]
         for entry in self._angles:
             angles += names_within(entry, sensors) or [entry]
-        return NamedLayout(sensors, observations, inputs, tuple(dict.fromkeys(angles)))
+        states = channels[: len(sensors)]
+        saved = tuple(name for names in self._saved_rotations if names[0] in sensors for name in names)
+        return NamedLayout(
+            sensors,
+            observations,
+            inputs,
+            tuple(dict.fromkeys(angles)),
+            modes,
+            self._rotations or saved,
+            self._stems(states),
+            tuple(f"{c.topic}:{path_text(c.path)}" if c.topic else c.name for c in states),
+        )
+
+    def _is_of_whole(self, selector: Selector, element: FieldPath) -> bool:
+        is_angle = bool(element) and element[-1] in fields.EULER_ANGLES
+        return is_angle and (selector.topic, selector.path + element) not in self._plain_numbers
+
+    def _stems(self, sensors: Sequence[Channel]) -> tuple[str, ...]:
+        """Of the orientations that only whole quaternions measure. A sensor of one angle parts the three."""
+        apart = {c.name for c in sensors if not c.is_of_whole}
+        stems = dict.fromkeys(c.name[:-4] for c in sensors if c.is_of_whole and c.name.endswith("roll"))
+        names, allowed = {c.name for c in sensors}, stems if self._saved_stems is None else self._saved_stems
+        return tuple(
+            stem
+            for stem in stems
+            if stem in allowed
+            and names.issuperset(angle_names(stem))
+            and apart.isdisjoint(angle_names(stem) + quaternion_names(stem))
+        )
 
     def is_guessing(self, topic: str) -> bool:
         """Whether one of the topic's selectors has not been found in any message yet."""
@@ -97,7 +143,7 @@ class Catalogue:
     def learn(self, topic: str, message: Any) -> None:
         """Take in the elements that this message has. A DataError says that a field does not exist."""
         for selector in self._selectors:
-            if selector.topic != topic:
+            if selector.topic != topic or selector.role == "mode":
                 continue
             found = fields.elements(message, selector.path)
             if not found and (_names_one_number(selector) or fields.find(message, selector.path) is None):
@@ -113,6 +159,13 @@ class Catalogue:
             self._guessed.discard(selector)
 
 
+def _as_angles(names: Sequence[str], stems: Sequence[str]) -> list[str]:
+    """The names with each of these quaternions as roll, pitch and yaw."""
+    angles = {a: b for stem in stems for a, b in zip(quaternion_names(stem), angle_names(stem), strict=False)}
+    dropped = {stem + "w" for stem in stems}
+    return [angles.get(name, name) for name in names if name not in dropped]
+
+
 def _natural(element: FieldPath) -> list[Any]:
     """Sorts joint2 before joint10."""
     parts = re.split(r"([0-9]+)", path_text(element).replace("]", ""))
@@ -125,6 +178,8 @@ def _names_one_number(selector: Selector) -> bool:
 
 
 def _guess(selector: Selector) -> list[FieldPath]:
+    if selector.role == "mode":
+        return [()]
     if selector.path in _UNGUESSABLE:
         return []
     if selector.path[-1] in _VECTORS:

@@ -3,8 +3,8 @@
 import dataclasses
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -15,9 +15,10 @@ from ...fbf.errors import DataError, ModelFileError, SettingError
 from ...fbf.protocol import Filter
 from ...fbf.schema import specs
 from ..config import ALGORITHMS, Config
+from .orientations import Orientations, angle_names, as_elements, stem_of
 
 # What a model file calls each role of the configuration.
-MODEL_ROLES = {"state": "state", "observe": "observation", "input": "input"}
+MODEL_ROLES = {"state": "state", "observe": "observation", "input": "input", "mode": "mode"}
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,71 @@ class NamedLayout:
         observations: Names of the observations.
         inputs: Names of the inputs.
         angles: Names of the state channels that wrap at ±π.
+        modes: Names of the modes.
+        rotations: Names of state channels, four (x, y, z, w) for each quaternion that they form.
+        stems: Of the names of each roll, pitch and yaw that the filter estimates as one rotation.
+        origins: For each state sensor, its column or field.
     """
 
     sensors: tuple[str, ...]
     observations: tuple[str, ...] = ()
     inputs: tuple[str, ...] = ()
     angles: tuple[str, ...] = ()
+    modes: tuple[str, ...] = ()
+    rotations: tuple[str, ...] = ()
+    stems: tuple[str, ...] = ()
+    origins: tuple[str, ...] = field(default=(), compare=False)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
         """Names of the state channels."""
         return tuple(dict.fromkeys(self.sensors))
 
+    @cached_property
+    def orientations(self) -> Orientations | None:
+        """What converts to and from the filter's channels, if those differ."""
+        return Orientations(self.sensors, self.stems) if self.stems else None
+
+    @cached_property
+    def in_filter(self) -> "NamedLayout":
+        """The channels as the filter has them: each orientation is a quaternion."""
+        if not self.stems:
+            return self
+        eulers = [name for stem in self.stems for name in angle_names(stem)]
+        sources = zip(self.origins, self.sensors, strict=False)
+        return dataclasses.replace(
+            self,
+            sensors=as_elements(self.sensors, self.stems),
+            angles=tuple(name for name in self.angles if name not in eulers),
+            rotations=as_elements(eulers, self.stems) + self.rotations,
+            stems=(),
+            origins=as_elements(
+                self.origins, [origin.removesuffix("roll") for origin, name in sources if name in eulers[::3]]
+            ),
+        )
+
+    @property
+    def quaternions(self) -> list[tuple[str, ...]]:
+        """The names of each of `rotations`."""
+        return [self.rotations[first : first + 4] for first in range(0, len(self.rotations), 4)]
+
+    @property
+    def freedoms(self) -> tuple[str, ...]:
+        """The states as a fit reports them: a rotation is three turns about its body's axes."""
+        inner = self.in_filter
+        return tuple(inner._as_turn(name, name) for name in inner.states if name not in inner.rotations[3::4])
+
     def new_filter(self, config: Config) -> Filter:
         """An untrained filter for these channels."""
-        build: Any = fbf.PaperFilter if config.algorithm == "paper" else fbf.FunctionalBayesianFilter
+        if self.stems:
+            return self.in_filter.new_filter(config)
+        names = {role: list(names) for role, names in self._names().items() if names or role != "mode"}
+        build: Any = fbf.PaperFilter
+        if config.algorithm != "paper":
+            names["sensor"] = self._sensor_names()
+            build = partial(
+                fbf.FunctionalBayesianFilter, n_modes=len(self.modes), rotations=self._rotations()
+            )
         return build(
             len(self.states),
             len(self.inputs),
@@ -51,12 +102,15 @@ class NamedLayout:
             config.filter,
             angles=self._indices(self.angles),
             sensors=self._indices(self.sensors),
-            names={role: list(names) for role, names in self._names().items()},
+            names=names,
         )
 
     def check_model(self, model: Filter, path: str) -> None:
         """Raise a ModelFileError unless the model was made for these channels."""
+        if self.stems:
+            return self.in_filter.check_model(model, path)
         counts = {"state": model.n_states, "observation": model.n_observations, "input": model.n_inputs}
+        counts["mode"] = getattr(model, "n_modes", 0)
         for role, names in self._names().items():
             saved = tuple((model.names or {}).get(role, ()))
             if counts[role] != len(names) or (saved and saved != names):
@@ -70,6 +124,11 @@ class NamedLayout:
         for name, index in zip(self.angles, self._indices(self.angles), strict=True):
             if index not in model.angles:
                 raise ModelFileError(f"{path} is a model in which {name} is not an angle")
+        if (saved_rotations := list(getattr(model, "rotations", ()))) != self._rotations():
+            theirs = ", ".join(self.states[index] for rotation in saved_rotations for index in rotation)
+            raise ModelFileError(
+                f"{path} has the rotations {theirs or 'none'}, not {', '.join(self.rotations) or 'none'}"
+            )
 
     def spread(self, names: Sequence[str], mean: Any, covariance: Any) -> tuple[Floats, Floats | None]:
         """A mean and covariance of the named states (of all, if none are named) as one of all the states.
@@ -90,7 +149,23 @@ class NamedLayout:
         return full_mean, full_covariance
 
     def _names(self) -> dict[str, tuple[str, ...]]:
-        return {"state": self.states, "observation": self.observations, "input": self.inputs}
+        named = (self.states, self.observations, self.inputs, self.modes)
+        return dict(zip(MODEL_ROLES.values(), named, strict=True))
+
+    def _rotations(self) -> list[tuple[int, ...]]:
+        for name in set(self.rotations).intersection(self.angles):
+            raise SettingError(f"{name} cannot be both an angle and an element of a rotation")
+        return [self._indices(names, "rotation") for names in self.quaternions]
+
+    def _sensor_names(self) -> list[str]:
+        """A state's only sensor goes by the state's name, and each of several by where it is read."""
+        return [
+            self._as_turn(name, origin if self.sensors.count(name) > 1 else name)
+            for name, origin in zip(self.sensors, self.origins or self.sensors, strict=True)
+        ]
+
+    def _as_turn(self, state: str, text: str) -> str:
+        return f"{text} (turn)" if state in self.rotations else text
 
     def _indices(self, names: Sequence[str], user: str = "angles") -> tuple[int, ...]:
         for name in names:
@@ -111,8 +186,23 @@ def with_channels_of(model: Filter | None, config: Config, on_topics: bool) -> C
     names_topics = all(":" in name for name in saved["state"]) and len(model.sensors) == model.n_states
     if on_topics and not names_topics and model.n_observations:
         saved["state"] = []
+    for names in rotations_of(model) if on_topics and names_topics else ():
+        if stem := stem_of(names):  # the whole field
+            saved["state"] = [
+                stem.rstrip(".") if n == names[0] else n for n in saved["state"] if n not in names[1:]
+            ]
+    if not on_topics:
+        saved["rotation"] = [name for names in rotations_of(model) for name in names]
     changes: Any = {role: getattr(config, role) or tuple(names) for role, names in saved.items()}
     return dataclasses.replace(config, **changes)
+
+
+def rotations_of(model: Filter | None) -> list[tuple[str, ...]]:
+    """The names of the four states of each of a model's rotations; none if it has no names."""
+    states = model.names.get("state") if model else None
+    return (
+        [tuple(states[c] for c in rotation) for rotation in getattr(model, "rotations", ())] if states else []
+    )
 
 
 def needs_no_reference(model: Filter | None) -> bool:

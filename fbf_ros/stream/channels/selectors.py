@@ -9,7 +9,8 @@ from ...fbf.errors import SettingError
 # Attribute names and bracketed keys, outermost first: ("pose", "position", "x"), ("position", "[elbow]").
 FieldPath = tuple[str, ...]
 
-ROLES = ("state", "observe", "input")
+NUMBER_ROLES = ("state", "observe", "input")
+ROLES = (*NUMBER_ROLES, "mode")
 
 _STEP = r"\.[A-Za-z]\w*|\[[^\[\]]+\]"
 _SELECTOR = re.compile(r"(?:(?P<alias>[^=:]+)=)?\s*(?P<topic>[\w/~]+)\s*:(?P<field>.*)", re.DOTALL)
@@ -40,7 +41,7 @@ def _suffix(path: FieldPath) -> str:
 
 @dataclass(frozen=True)
 class Selector:
-    """One entry of `state`, `observe` or `input`. It stands for every number at or below its field."""
+    """One entry of a role. It stands for every number at or below its field, or for a mode's one label."""
 
     role: str
     topic: str

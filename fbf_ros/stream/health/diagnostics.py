@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from ...fbf.engine.paths import path_in_use
 from ...fbf.estimate import Estimate, Status
 from ...fbf.protocol import Filter
 from ...fbf.schema import specs
+from ...fbf.settings import Settings
 from ..channels.fields import SECOND
 from ..channels.selectors import path_text
 from ..config import FILTER_PREFIX, Config
@@ -129,9 +131,18 @@ class FilterWatch:
             "step time (ms)": f"{stepper.step_seconds * 1e3:.3f}",
             "slowest step (ms)": f"{stepper.slowest_seconds * 1e3:.3f}",
         }
+        if isinstance(stepper.filter.settings, Settings):
+            report.values["engine"] = path_in_use().name
+        if self.is_warm:
+            report.values |= {f"found: {name}": words for name, words in found_in(stepper.filter).items()}
         report.values |= tuned_values(stepper.filter)
         stepper.slowest_seconds = 0.0
         return report
+
+
+def found_in(estimator: Filter) -> dict[str, str]:
+    """What the filter has found of each sensor, in words. Algorithm 1 looks for nothing."""
+    return {name: words for name, words in getattr(estimator, "findings", {}).items() if words}
 
 
 def tuned_values(estimator: Filter) -> dict[str, str]:
@@ -167,7 +178,7 @@ def topic_report(source: Source, intake: Intake, config: Config, now: int, is_st
     report.values["age (s)"] = f"{age / SECOND:.3f}"
     if source.is_sensor and age > source.pace.timeout(config.sensor_timeout):
         report.flag(Level.WARN, f"{source.topic} has been silent for {age / SECOND:.1f} s")
-    elif not source.is_sensor and 0 < config.input_timeout * SECOND < age:
+    elif not source.is_sensor and source.has_commands and 0 < config.input_timeout * SECOND < age:
         report.flag(
             Level.WARN, f"{source.topic} has been silent for {age / SECOND:.1f} s; commands count as 0"
         )

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ..pipeline import Pipeline
-from .diagnostics import Report
+from .diagnostics import Report, found_in
 from .notices import Level, Notice
 
 _DURATION = re.compile(r"\d+\.\d+ s\b")  # A finding is the same one while only its durations change.
@@ -36,10 +36,8 @@ class Narrator:
     def _warm_up(self) -> Iterator[Notice]:
         was_warm, self._is_warm = self._is_warm, self._pipeline.is_warm
         if self._is_warm and not was_warm and (estimator := self._pipeline.filter) is not None:
-            noise = getattr(estimator.tuned_settings, "noise_std", None) or ()
-            pairs = zip(self._pipeline.intake.layout.sensors, noise, strict=False)
-            found = ", ".join(f"{name} {std:.3g}" for name, std in pairs)
-            yield Notice(Level.OK, "warm-up is over" + (f"; noise std: {found}" if found else ""))
+            found = " | ".join(f"{name}: {words}" for name, words in found_in(estimator).items())
+            yield Notice(Level.OK, "warm-up is over" + (f"; {found}" if found else ""))
 
     def _changes(self, reports: Sequence[Report], said: Sequence[str]) -> Iterator[Notice]:
         for report in reports:

@@ -23,9 +23,11 @@ class Outlet:
 
     def __init__(self, intake: Intake, config: Config, estimator: Filter, make: MessageMaker | None) -> None:
         self._intake = intake
-        self._slopes = Slopes(estimator.angles)
+        layout = intake.layout
+        angles = {*layout.angles, *(layout.in_filter.states[index] for index in estimator.angles)}
+        self._slopes = Slopes([index for index, name in enumerate(layout.states) if name in angles])
         self._republisher = Republisher(intake.notices, self._slopes)
-        self._poses = PoseWriter(config, intake.layout.states, make) if config.pose and make else None
+        self._poses = PoseWriter(config, layout, make) if config.pose and make else None
         self._is_idle = not (config.filtered or self._poses)
         self.problem = ""
 

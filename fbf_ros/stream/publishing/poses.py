@@ -10,6 +10,7 @@ from ...fbf.arrays import Floats
 from ...fbf.errors import DataError, SettingError
 from ..channels.fields import AXES, EULER_ANGLES, set_stamp
 from ..channels.quaternion import euler_axes, rotation_matrix, set_euler_angles
+from ..channels.roster import NamedLayout
 from ..channels.selectors import names_within
 from ..config import Config
 from .outputs import Output, Rates
@@ -43,13 +44,17 @@ def pose_topics(config: Config) -> dict[str, str]:
 
 
 class PoseWriter:
-    """Raises a SettingError unless `config.pose` picks at most one of the `states` for each axis."""
+    """Raises a SettingError unless `config.pose` picks at most one of the states for each axis."""
 
-    def __init__(self, config: Config, states: Sequence[str], make: MessageMaker) -> None:
-        self._config, self._make = config, make
+    def __init__(self, config: Config, layout: NamedLayout, make: MessageMaker) -> None:
+        self._config, self._make, states = config, make, layout.states
         chosen = _states_by_axis(config.pose, states)
         self.names = [states[state] for state in chosen.values()]
         self._axes, self._states = list(chosen), list(chosen.values())
+        angles = [chosen.get(axis) for axis in (3, 4, 5)]
+        rolls = enumerate(layout.orientations.rolls if layout.orientations else ())
+        # Which of an estimate's rotations the pose has, if any.
+        self._rotation = next((r for r, roll in rolls if angles == [roll, roll + 1, roll + 2]), None)
 
     def outputs(self, basis: Output, rates: Rates | None, frame: str) -> list[Output]:
         """Nothing while a part of the pose is absent. `frame` is that of its measurements, or empty."""
@@ -94,9 +99,13 @@ class PoseWriter:
         to_fixed = np.eye(6)
         to_fixed[3:, 3:] = euler_axes(pitch, yaw)
         to_child = np.kron(np.eye(2), rotation_matrix(roll, pitch, yaw).T) @ to_fixed
-        return (
-            _Six(values.tolist(), _transformed(covariance, to_fixed)),
-            _Six((to_child @ changes).tolist(), _transformed(np.diag(variances), to_child)),
+        twist, twist_covariance = to_child @ changes, _transformed(np.diag(variances), to_child)
+        if self._rotation is not None:
+            _, spin, spin_std = basis.estimate.rotations[self._rotation]
+            if spin is not None and spin_std is not None:
+                twist[3:], twist_covariance[3:, 3:] = spin, np.diag(spin_std**2)
+        return _Six(values.tolist(), _transformed(covariance, to_fixed)), _Six(
+            twist.tolist(), twist_covariance
         )
 
 

@@ -1,7 +1,7 @@
 """Decide which stamps to believe, and relate the time of receipt to them. Times are in nanoseconds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from ..channels.absence import Sign
@@ -32,6 +32,7 @@ class Reading:
     binding: Binding
     frames: tuple[str, str]
     signs: Sequence[Sign]
+    labels: dict[str, str] = field(default_factory=dict)
 
 
 class Clock:

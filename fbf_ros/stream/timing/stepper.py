@@ -9,6 +9,7 @@ from ...fbf.errors import FbfError
 from ...fbf.estimate import Estimate
 from ...fbf.protocol import Filter
 from ..channels.fields import SECOND
+from ..channels.orientations import Orientations
 from .timeline import Row, Sample, Timeline
 
 # A checkpoint costs a copy of the covariance, so in-order data takes one only every few steps.
@@ -28,8 +29,10 @@ class Stepper:
         step_seconds: Recent mean time of a step. `slowest_seconds` is the longest since it was last zeroed.
     """
 
-    def __init__(self, estimator: Filter, timeline: Timeline) -> None:
-        self.filter = estimator
+    def __init__(
+        self, estimator: Filter, timeline: Timeline, orientations: Orientations | None = None
+    ) -> None:
+        self.filter, self._orientations = estimator, orientations
         self.latest: Sample | None = None
         self.failure = ""
         self.failures = 0
@@ -63,7 +66,8 @@ class Stepper:
             return None
         dt = max(stamp - self.latest.stamp, 0) / SECOND
         try:
-            return _checked(self.filter.forecast(1, inputs and [inputs], dt=dt)[0])
+            estimate = self.filter.forecast(1, inputs and [inputs], dt=dt)[0]
+            return _checked(self._orientations.estimate(estimate) if self._orientations else estimate)
         except _STEP_ERRORS as error:
             self._fail(error)
             return None
@@ -88,7 +92,7 @@ class Stepper:
     def _step(self, row: Row) -> Estimate | None:
         began = time.perf_counter()
         try:
-            estimate = _checked(take_row(self.filter, row))
+            estimate = _checked(take_row(self.filter, row, self._orientations))
         except _STEP_ERRORS as error:
             self._fail(error)
             if not isinstance(error, FbfError):  # A filter that refuses on purpose has changed nothing.
@@ -129,13 +133,20 @@ class Stepper:
         self._timeline.trim(oldest)
 
 
-def take_row(estimator: Filter, row: Row) -> Estimate:
+def take_row(estimator: Filter, row: Row, orientations: Orientations | None = None) -> Estimate:
     """One step. All that the stream and the command line give to a filter goes through here."""
-    measurement, inputs, observations, dt, variance = row
+    measurement, inputs, observations, dt, variance, mode = row
     if dt == math.inf:
         estimator.reset_state()
         dt = None
-    return estimator.step(measurement, inputs, observations, dt=dt, variance=variance)
+    if orientations:
+        measurement, variance = (
+            orientations.measurement(measurement),
+            variance and orientations.variance(variance),
+        )
+    labels: dict[str, Any] = {"mode": mode} if mode else {}  # Algorithm 1 takes none
+    estimate = estimator.step(measurement, inputs, observations, dt=dt, variance=variance, **labels)
+    return orientations.estimate(estimate) if orientations else estimate
 
 
 def _checked(estimate: Estimate) -> Estimate:

@@ -1,4 +1,4 @@
-"""Recent measurements in the order of their stamps, and the commands held between them."""
+"""Recent measurements in the order of their stamps, and the commands and labels held between them."""
 
 import bisect
 import math
@@ -14,6 +14,7 @@ from .stamps import Reading
 
 # Bounds the work of one replay, whatever the rate of the topics.
 MAX_SAMPLES = 512
+_END_OF_TIME = 2**63
 
 
 class Row(NamedTuple):
@@ -24,6 +25,7 @@ class Row(NamedTuple):
     observations: Sequence[float] | None
     dt: float | None
     variance: Sequence[float] | None
+    mode: Sequence[str | None] | None = None
 
 
 @dataclass(slots=True)
@@ -53,9 +55,14 @@ class Timeline:
         self.input_timeout = 0
         self.keys: dict[str, list[str]] = {role: [] for role in ROLES}
         self._channel_count = 0
+        self._labels = Commands(idle=None)
         self.clear()
 
     def clear(self) -> None:
+        """The newest labels stay, as a mode may be sent only when it changes."""
+        newest = zip(self.keys["mode"], self._labels.at(self.keys["mode"], _END_OF_TIME, 0, 0), strict=True)
+        self._labels = Commands(idle=None)
+        self._labels.add({key: label for key, label in newest if label is not None}, 0, 0)
         self.samples: list[Sample] = []
         self.start = self.changed = 0
         self.floor: float = -math.inf
@@ -101,6 +108,11 @@ class Timeline:
         self.changed = min(self.changed, self.start + bisect.bisect_left(self._stamps, since))
         self._commands.add(values, since, receipt)
 
+    def add_labels(self, labels: dict[str, str], since: int, receipt: int | None = None) -> None:
+        """Hold labels from the stamp `since` on, for ever. With `receipt`, they had no stamp of their own."""
+        self.changed = min(self.changed, self.start + bisect.bisect_left(self._stamps, since))
+        self._labels.add(labels, since, receipt)
+
     def inputs(self, stamp: int, receipt: int) -> list[float] | None:
         """The commands in force at `stamp`; None if there are no input channels."""
         keys = self.keys["input"]
@@ -118,13 +130,17 @@ class Timeline:
             [sample.values.get(key, nan) for key in observations] or None,
             dt,
             [sample.variances.get(key, nan) for key in sensors + observations] if sample.variances else None,
+            self._labels.at(self.keys["mode"], sample.stamp, 0, 0) if self.keys["mode"] else None,
         )
 
     def awaits_companions(self) -> bool:
         """Whether the newest sample lacks a channel that came with the very stamps of the last two."""
         if len(self.samples) < 2 or len(self.samples[-1].values) == self._channel_count:
             return False
-        *earlier, newest = (s.values.keys() | self._commands.stamped(s.stamp) for s in self.samples[-3:])
+        *earlier, newest = (
+            s.values.keys() | self._commands.stamped(s.stamp) | self._labels.stamped(s.stamp)
+            for s in self.samples[-3:]
+        )
         return not earlier[0] & earlier[-1] <= newest
 
     def first_open(self) -> int:

@@ -115,7 +115,7 @@ def test_services_and_set_state(robot, sensor, rclpy_path):
     assert settled.status == StateEstimate.TRACKING
     values = {pair.key: pair.value for pair in robot.diagnosis("filter").values}
     assert (values["rclpy"], values["filter.noise_std"]) == (rclpy_path, "[0.1]")
-    robot.wait(lambda: "warm-up is over; noise std: x 0.1" in robot.log())
+    robot.wait(lambda: "warm-up is over; x: noise of 0.1" in robot.log())
     for line in (
         "compiling",
         f"subscribed to {robot.namespace}/point (geometry_msgs",

@@ -16,9 +16,10 @@ from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState, Range
-from std_msgs.msg import Float64
+from std_msgs.msg import Float64, String
 from std_srvs.srv import Trigger
 
+from fbf_ros.fbf import load_filter
 from fbf_ros.nodes.transport.conversions import from_stamp, to_stamp
 
 X = ["x=point:point.x"]
@@ -48,6 +49,19 @@ def test_a_best_effort_publisher_without_a_header_is_received(robot):
     assert before < from_stamp(estimates[-1].header.stamp) < robot.node.get_clock().now().nanoseconds
     robot.wait(lambda: "receipt" in robot.log())
     assert robot.log().count("receipt") == 1
+
+
+def test_a_mode_comes_from_a_string_topic_and_is_saved(robot, sensor, tmp_path):
+    robot.estimator(state=X, mode=["gear:data"], model=str(tmp_path / "model.fbf"))
+    estimates, point = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "point")
+    gear = robot.publisher(String, "gear")
+    for label in ("low", "reverse"):
+        gear.publish(String(data=label))
+        robot.catch_up()
+        for _ in range(3):
+            robot.exchange(point, sensor(1.0), estimates)
+    assert robot.call(Trigger, "fbf/save_model").success
+    assert load_filter(tmp_path / "model.fbf").labels == [["low", "reverse"]]
 
 
 def test_publishers_that_cannot_be_heard_are_named_until_they_are_mended(robot, sensor, rclpy_path):

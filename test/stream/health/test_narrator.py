@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import yaml
 
+from fbf_ros.fbf.engine.paths import path_in_use
 from fbf_ros.stream.config import config_from_parameters
 from fbf_ros.stream.health.narrator import Narrator
 from fbf_ros.stream.health.notices import Level
@@ -16,7 +17,7 @@ def test_each_event_is_told_once(quick_rig):
         told += narrator.news(list(rig.reports(second + 1).values()))
     assert [(level, text.split(":")[0]) for level, text in told] == [
         (Level.OK, "first data on a"),
-        (Level.OK, "warm-up is over; noise std"),
+        (Level.OK, "warm-up is over; x"),
         (Level.WARN, "filter"),
         (Level.WARN, "a has been silent for 1.0 s"),
         (Level.ERROR, "filter"),
@@ -24,6 +25,14 @@ def test_each_event_is_told_once(quick_rig):
         (Level.OK, "a"),
     ]
     assert float(told[1].text.split()[-1]) == pytest.approx(0.05, rel=0.4)
+
+
+def test_the_diagnostics_name_the_engine_and_what_was_found_in_each_sensor(quick_rig):
+    rig = quick_rig(state=["x=a:point.x", "x=a:point.y"])
+    for time in np.arange(300) / 50:
+        rig.point("a", time, round(np.sin(time) / 0.03) * 0.03, y=np.sin(time))
+    values = rig.reports(6)["filter"].values
+    assert values["engine"] == path_in_use().name and "steps of 0.03" in values["found: a:point.x"]
 
 
 def test_the_tuned_values_can_be_pasted_into_a_configuration(quick_rig):

@@ -1,0 +1,25 @@
+"""`fbf --version`: the release, and the path that the engine takes."""
+
+import importlib.metadata
+from pathlib import Path
+from xml.etree import ElementTree
+
+from ..fbf.engine.paths import path_in_use
+from .console import saying_if_compiling
+
+
+def version_text() -> str:
+    with saying_if_compiling():
+        return f"fbf {_release()}, on {path_in_use().name}"
+
+
+def _release() -> str:
+    """A checkout has package.xml beside the code, colcon puts it under share/, and pip writes metadata."""
+    folders = Path(__file__).parents
+    for manifest in (folders[2] / "package.xml", *(f / "share/fbf_ros/package.xml" for f in folders)):
+        if manifest.is_file() and (version := ElementTree.parse(manifest).findtext("version")):
+            return version
+    try:
+        return importlib.metadata.version("fbf_ros")
+    except importlib.metadata.PackageNotFoundError:
+        return "of an unknown release"
