@@ -113,7 +113,7 @@ def _csv_rows(
     for place, name in angles:
         if indices[place] != _ABSENT:
             degrees.check_unit(name, f"{log.names[indices[place]]} {log.unit(indices[place])}")
-    rows = log.rows(present, label_columns)
+    rows, unlabelled = log.rows(present, label_columns), set(range(len(label_columns)))
     for line, time, values, labels in with_progress(rows, "working", lambda: log.fraction_read):
         for place in absent:
             values.insert(place, math.nan)
@@ -136,9 +136,13 @@ def _csv_rows(
             unmeasured = [place for place in unmeasured if not math.isfinite(values[place])]
         inputs, observations = values[first_input:], values[first_observation:first_input]
         mode = [as_label(label) for label in labels] or None
+        if mode and unlabelled:
+            unlabelled = {place for place in unlabelled if mode[place] is None}
         yield time, Row(values[:first_observation], inputs or None, observations or None, dt, None, mode)
     if newest is None:
         raise DataError(f"{log.path} has no rows below its header")
+    for place in sorted(unlabelled):
+        warn(f"{log.path} has no label in {log.names[label_columns[place]]}")
     if unmeasured:
         fault = f"{log.path} has no value in {', '.join(log.names[indices[place]] for place in unmeasured)}"
         if len(unmeasured) == len(present):

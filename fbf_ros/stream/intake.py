@@ -125,7 +125,7 @@ class Intake:
     def _set_channels(self) -> None:
         self.layout, channels = self.catalogue.layout, self.catalogue.channels
         self.timeline.set_channels(channels)
-        self.horizon.set_channels(channels, self.layout.states)
+        self.horizon.set_channels(channels, self.layout)
         self.frames.set_channels(channels)
         for sample in self.timeline.samples:
             sample.unanswered.clear()  # Their bindings count the states of the old layout.

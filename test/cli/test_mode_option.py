@@ -56,6 +56,11 @@ def test_a_model_brings_its_mode_and_takes_a_new_label(fbf, read, tmp_path):
     )
 
 
+def test_a_column_without_a_label_is_named(fbf, tmp_path):
+    (tmp_path / "log.csv").write_text("t,speed,gear\n0,1.0,\n0.1,1.1,NaN\n")
+    assert "has no label in gear" in fbf("filter log.csv --state speed --mode gear -o out.csv").err
+
+
 @pytest.mark.parametrize(
     ("options", "words"),
     [

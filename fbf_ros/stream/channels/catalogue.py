@@ -56,8 +56,10 @@ class Catalogue:
             stem for names in self._saved_rotations if (stem := stem_of(names)) and names[0] not in named
         ]
         states = _as_angles(model_names.get("state", ()), stems)
-        # A model that has an orientation as three channels keeps it so.
-        self._saved_stems = stems if model and (states or not getattr(model, "rotations", ())) else None
+        # A model keeps its orientations as it has them. Observations can be taught angles, but a rotation
+        # only by its turns, which leaves its attitude unknown once the reference has gone.
+        is_settled = (bool(states) or not getattr(model, "rotations", ())) if model else bool(config.observe)
+        self._allowed_stems = stems if is_settled else None
         # A state that only the model names has no reference: its channel belongs to no topic.
         unheard = (
             [model_names["state"][state] for state in model.sensors] if model and not config.state else []
@@ -127,7 +129,10 @@ class Catalogue:
         """Of the orientations that only whole quaternions measure. A sensor of one angle parts the three."""
         apart = {c.name for c in sensors if not c.is_of_whole}
         stems = dict.fromkeys(c.name[:-4] for c in sensors if c.is_of_whole and c.name.endswith("roll"))
-        names, allowed = {c.name for c in sensors}, stems if self._saved_stems is None else self._saved_stems
+        names, allowed = (
+            {c.name for c in sensors},
+            stems if self._allowed_stems is None else self._allowed_stems,
+        )
         return tuple(
             stem
             for stem in stems

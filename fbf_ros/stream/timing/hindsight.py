@@ -31,7 +31,7 @@ def absent_in_hindsight(
 
     def sweep(rows: Iterable[int], direction: int) -> dict[int, tuple[int, ...]]:
         horizon, absent, run = Horizon(config, has_model), {}, None
-        horizon.set_channels(channels, layout.states)
+        horizon.set_channels(channels, layout)
         for row in rows:
             if runs[row] != run:
                 run = runs[row]

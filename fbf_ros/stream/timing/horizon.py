@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from ...fbf.estimate import Estimate
 from ..channels.catalogue import Channel
 from ..channels.fields import SECOND
+from ..channels.orientations import angle_names
+from ..channels.roster import NamedLayout
 from ..config import Config
 from .pace import Pace
 
@@ -31,6 +33,7 @@ class Horizon:
         self._spells: dict[str, _Spell] = {}  # by channel key
         self._sensors: list[list[str]] = []  # the keys of each state
         self._observations: list[str] = []
+        self._rotations: list[set[int]] = []  # the states of each
         self._given: list[str] = []
         self._restart: float = -math.inf
         self.configure(config)
@@ -38,7 +41,10 @@ class Horizon:
     def configure(self, config: Config) -> None:
         self._horizon, self._timeout = round(config.prediction_horizon * SECOND), config.sensor_timeout
 
-    def set_channels(self, channels: Sequence[Channel], states: Sequence[str]) -> None:
+    def set_channels(self, channels: Sequence[Channel], layout: NamedLayout) -> None:
+        states = layout.states
+        groups = [*map(angle_names, layout.stems), *layout.quaternions]
+        self._rotations = [{state for state, name in enumerate(states) if name in names} for names in groups]
         self._sensors = [[c.key for c in channels if (c.role, c.name) == ("state", name)] for name in states]
         self._observations = [channel.key for channel in channels if channel.role == "observe"]
 
@@ -74,10 +80,13 @@ class Horizon:
         self._has_model, self._ever_measured = False, set()
 
     def absent(self, stamp: int, estimate: Estimate | None) -> tuple[int, ...]:
-        """The indices of the states that are not alive at `stamp`."""
+        """The indices of the states that are not alive at `stamp`. A rotation lives only whole."""
         unmeasured = [state for state, keys in enumerate(self._sensors) if not self._any_alive(keys, stamp)]
         if unmeasured and estimate is not None and self._any_alive(self._observations, stamp):
             unmeasured = [state for state in unmeasured if not self._is_taught(state, estimate)]
+        for rotation in self._rotations if unmeasured else ():
+            if not rotation.isdisjoint(unmeasured):
+                unmeasured = sorted(rotation.union(unmeasured))
         return tuple(unmeasured)
 
     def _is_taught(self, state: int, estimate: Estimate) -> bool:

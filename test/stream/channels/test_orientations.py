@@ -71,6 +71,12 @@ def test_angles_that_are_named_one_by_one_stay_separate_channels(quick_rig, stat
     assert rig.pipeline.filter.angles == (0, 2) and rig.last.mean == pytest.approx([0.1, 0.2, 0.3])
 
 
+def test_an_orientation_that_is_taught_to_observations_stays_three_angles(quick_rig):
+    rig = quick_rig(state="q=imu:orientation", observe="imu:linear_acceleration")
+    send(rig, 0.0, Rotation.from_euler("xyz", [0.1, 0.2, 0.3]).as_quat())
+    assert rig.pipeline.names == NAMES and rig.pipeline.filter.angles == (0, 2)
+
+
 def test_two_sensors_of_one_orientation_go_by_their_fields(quick_rig):
     rig = quick_rig(state=["q=imu:orientation", "w=imu:angular_velocity.z", "q=spare:orientation"])
     send(rig, 0.0, Rotation.from_euler("z", 1.0).as_quat(), topic="spare")
@@ -105,6 +111,13 @@ def test_an_orientation_is_set_whole_by_its_angles(quick_rig):
     assert rig.last.mean == pytest.approx([0.1, 0.8, 3.0])
     with pytest.raises(DataError, match="only whole"):
         rig.pipeline.set_state(["q.yaw"], [1.0])
+
+
+def test_a_rotation_is_withheld_whole(quick_rig):
+    state = [f"{axis}=a:data[{i}]" for i, axis in enumerate("vxyzw")]
+    rig = quick_rig(state=state, rotation=list("xyzw"))
+    rig.send("a", "std_msgs/Float64MultiArray", None, {"data": [1.0, 0.0, 0.0, 1.0, np.nan]}, receipt=0.0)
+    assert rig.on()[-1].absent == (1, 2, 3, 4)
 
 
 def test_any_four_numbers_can_be_named_as_a_rotation(quick_rig):
