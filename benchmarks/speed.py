@@ -123,8 +123,8 @@ def against_filterpy() -> Iterator[Row]:
     yield _against("Ikeda, frozen", small, frozen, rival)
     yield _against("7 joints, 7 torques, learning", arm, *race_on_arm(arm))
     child = subprocess.run(
-        [sys.executable, "-m", __name__], input=pickle.dumps((small, arm)), stdout=subprocess.PIPE, check=True,
-        env={**os.environ, "FBF_NO_NUMBA": "1"},
+        [sys.executable, "-m", __name__], input=pickle.dumps((small, arm)), stdout=subprocess.PIPE,
+        check=True, env={**os.environ, "FBF_NO_NUMBA": "1"},
     )  # fmt: skip
     (learning, _, rival), on_arm = pickle.loads(child.stdout)
     yield _against("Ikeda, learning, without Numba", small, learning, rival)

@@ -88,7 +88,7 @@ class Settings(Checked):
     )  # fmt: skip
     kernel: str | None = setting(str, None, "The kernel's shape.", choices=PARTS["kernel"].keys())
     bandwidth: float | None = setting(
-        float, None, "Hertz. Whatever is faster in a state sensor's readings is vibration, and not the signal.",
+        float, None, "Hertz. Whatever is faster in a state sensor's readings is vibration, not the signal.",
         minimum=TINY, maximum=HUGE,
     )  # fmt: skip
 

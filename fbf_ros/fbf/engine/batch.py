@@ -22,24 +22,15 @@ class Batch:
         self.m, self.size = m, size = lanes.arrays, lanes.size
         self._predictor = Predictor(m, size, kernel)
         self._corrector, self._clock = Corrector(self._predictor), as_numbers(m.clock)
-        self._beat, self._commands = (
-            1 + int(self._clock.reference),
-            slice(1 + size.readings, -size.readings),
-        )
+        self._beat, self._commands = 1 + int(self._clock.reference), slice(1 + size.readings, -size.readings)
         self._variances, self._state = np.einsum("lii->li", self._predictor.spread), m.mean[:, : size.states]
-        self._visible, self._diagonal = (
-            Fields(m.channels[:, : size.visible]),
-            np.einsum("bii->bi", m.covariance),
-        )
-        self._turns = self._visible.turn * self._visible.scale if self._visible.turn.any() else None
-        self._scales = (
-            np.tile(self._visible.scale, 2)[..., None]
-            / np.repeat([1.0, self._clock.period], size.visible)[:, None]
-        )
-        self._readout = m.readout * self._scales  # gives values and rates in the user's units
-        self._rate_doubt = self._visible.rate_doubt * self._scales[:, size.visible :, 0] ** 2
-        self._summary = list(m.summary.reshape(size.candidates, 4, size.blocks, size.visible).swapaxes(0, 1))
-        self._squares = self._visible.scale**2
+        self._diagonal = np.einsum("bii->bi", m.covariance)
+        self._visible = channels = Fields(m.channels[:, : size.visible])
+        self._turns = channels.turn * channels.scale if channels.turn.any() else None
+        self._squares, self._rate_scales = channels.scale**2, channels.scale / self._clock.period
+        self._readout = m.readout * np.hstack([channels.scale, np.ones_like(channels.scale)])[..., None]
+        by_lane = m.summary.reshape(size.candidates, 4, size.blocks, size.visible)
+        self._summary: list[Any] = list(by_lane.swapaxes(0, 1))
 
     def run(self, rows: Floats, outcomes: Floats, first: int, last: int, learning: bool) -> int:
         """Take the rows from `first` and before `last`, and report on the last. Returns the values it used.
@@ -89,7 +80,7 @@ class Batch:
             summary[row].flat = values if self._turns is None else wrap(values, self._turns)
         own, rate_std, extra = (
             variances[:, :v],
-            np.sqrt(variances[:, v:] + self._rate_doubt),
+            np.sqrt(variances[:, v:] + channels.rate_doubt) * self._rate_scales,
             lag * lag + channels.doubt * self._squares,
         )
         between = spread[:, :v, :v]
@@ -103,7 +94,11 @@ class Batch:
                 between * factor[..., None] * factor[:, None],
             )
             extra = np.where(channels.age == math.inf, channels.ignorance * self._squares, extra)
-        summary[RATE].flat, summary[RATE_STD].flat, own = means[:, v:], rate_std, own + extra
+        summary[RATE].flat, summary[RATE_STD].flat, own = (
+            means[:, v:, 0] * self._rate_scales,
+            rate_std,
+            own + extra,
+        )
         if self._clock.is_correlated:
             parts = np.array(error_parts(own, channels.noise * self._squares)).reshape(
                 2, len(m.covariance), -1, 1
@@ -112,4 +107,4 @@ class Batch:
             np.add(products[0], products[1], out=m.covariance)
         elif v > 1:
             np.multiply(between + between.swapaxes(1, 2), 0.5, out=m.covariance)
-        self._diagonal.flat = own
+        self._diagonal[...] = own.reshape(self._diagonal.shape)

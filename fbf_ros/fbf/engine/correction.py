@@ -48,8 +48,8 @@ class Reader:
         self.column_sight, self.lost = self.sight.swapaxes(1, 2), LOST_VARIANCE * (1.0 + sensor.variance)
         self.is_heavy = self.tails[:, 1, 0] < 1.0
         self.has_tails, self.turns = self.is_heavy.any(), sensor.turn.any()
+        self.has_repeats = False  # in the present row
         self.has_cells = (sensor.cell + sensor.headroom).any()
-        self.is_screened = self.has_cells or (sensor.repeats + sensor.hold).any()
         siblings = m.sensors[m.sensors["channel"] == self.index]
         self.has_doubts = (siblings["cell"] + siblings["headroom"] + siblings["is_unproven"]).any()
         self.most_believed = np.where(self.is_heavy, MOST_BELIEVED_WITH_TAILS, MOST_BELIEVED)
@@ -98,13 +98,13 @@ class Corrector:
         self, reader: Reader, reading: Floats, noise: Floats, is_given: Value, learning: bool, outcome: Floats
     ) -> int:
         m, channel, predictor = self.m, reader.channel, self.predictor
-        if reader.is_screened:
-            reader.sensor.only(everywhere(is_given) or is_given)
-            if anywhere(reading == reader.sensor.last) or any(reader.sensor.run.tolist()):
-                rates = m.readout[:, self.size.visible + reader.index, None]
-                rate, spread = rates @ predictor.state, rates @ predictor.spread @ rates.swapaxes(1, 2)
-                is_given = is_given & ~rules.is_stale(reader.sensor, reading, rate[:, 0, 0], spread[:, 0, 0])
-            reader.sensor.last = reading
+        reader.sensor.only(everywhere(is_given) or is_given)
+        reader.has_repeats = anywhere(reading == reader.sensor.last) or any(reader.sensor.run.tolist())
+        if reader.has_repeats:
+            rates = m.readout[:, self.size.visible + reader.index, None]
+            rate, spread = rates @ predictor.state, rates @ predictor.spread @ rates.swapaxes(1, 2)
+            is_given = is_given & ~rules.is_stale(reader.sensor, reading, rate[:, 0, 0], spread[:, 0, 0])
+        reader.sensor.last = reading
         cross = reader.sight @ m.top
         variance = (cross[..., : self.size.states] @ reader.column_sight).ravel()
         is_known, started = variance + channel.age < reader.lost, 0
@@ -166,7 +166,7 @@ class Corrector:
         total = total_variance(variance, blurred)
         normalised = innovation / np.sqrt(total)
         surprise = normalised * normalised
-        gain, shrink, information = innovation / total, 1.0 / total, 1.0
+        gain, shrink = innovation / total, 1.0 / total
         loss = 0.5 * (tempered(surprise) + np.log(total))
         if reader.has_tails:
             heavy = under_tails(innovation, variance, blurred, reader.tails)
@@ -207,11 +207,12 @@ class Corrector:
         if reader.is_direct:
             # Under heavy tails, a far value counts for no more than it was believed.
             believed = normalised
+            information: Value = 1.0 * (sensor.run == 0.0) if reader.has_repeats else 1.0
             if reader.has_tails or not is_everywhere:
                 believed = np.copysign(np.sqrt(gain * innovation), innovation)
             if reader.has_cells:
                 believed = np.where(is_cell, gain * np.sqrt(sharp), believed)
-                information = np.where(is_cell, shrink * sharp, 1.0)
+                information = np.where(is_cell, shrink * sharp, information)
             believed = np.minimum(np.maximum(believed, reader.least_believed), reader.most_believed)
             reader.channel.only(is_everywhere or is_used)
             followed = np.minimum(np.abs(cross[:, 0, reader.first]) / (variance + blurred * reader.bulk), 1.0)

@@ -45,7 +45,7 @@ def start_channel(m: Arrays, lane: int, sensor: int, reading: float, noise: floa
 
 @shared
 def widen(m: Arrays, lane: int, c: int, factor: float, added: float) -> None:
-    """No model foresaw this move: add to the variance of a channel's value, and scale up its other states'."""
+    """No model foresaw this move: add to the variance of a channel's value, and scale up the others."""
     stride, top = int(m.clock[0]["stride"]), m.top[lane]
     first = c * stride
     top[first, first] += added

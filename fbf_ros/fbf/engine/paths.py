@@ -40,7 +40,7 @@ def path_in_use() -> EnginePath:
         cause = next(iter(str(error).strip().splitlines()), type(error).__name__)
         reason = "Numba is not installed" if is_absent else f"Numba failed: {cause}"
     logging.getLogger("fbf_ros").warning(
-        "fbf: %s, so NumPy does the work. The results are the same, but slower. FBF_NO_NUMBA=1 silences this.",
+        "fbf: %s, so NumPy does the work. It gives the same results, slower. FBF_NO_NUMBA=1 silences this.",
         reason,
     )
     return _numpy(reason)

@@ -43,7 +43,7 @@ def wrap(angle: Value, turn: Value) -> Value:
 def is_stale(sensor: Any, reading: Value, rate: Value, rate_variance: Value) -> Value:
     """Whether a reading only repeats the last one, and says nothing new."""
     run = where(reading == sensor.last, sensor.run + 1.0, 0.0)
-    # Many sensors say exactly 0 at rest. That is doubted only after a jump, and without evidence not for long.
+    # Many sensors say exactly 0 at rest. That is doubted only after a jump, and if unproven not for long.
     is_zero, is_proven = reading == -sensor.offset / sensor.scale, sensor.repeats == STALE
     is_sudden = is_proven | (rate * rate > MOVING * MOVING * rate_variance)
     is_false = (sensor.strikes > 0.0) | (is_sudden & (reading != -sensor.offset / sensor.scale))
@@ -119,7 +119,8 @@ def adapt(channel: Any, normalised: Value, information: Value, gain: Value) -> N
     """Raise the process noise while the innovations lean one way for as long as the filter remembers.
 
     At a gain near 1 that is simply their size. At a small gain their size says nothing, since it is the
-    sensor's noise, but their running mean does. `information` is the variance that `normalised` should have.
+    sensor's noise, but their running mean does. `information` is the variance that `normalised` should have:
+    none, for an exact repeat, which would otherwise lull the filter before the robot drives off.
     """
     rate = np.maximum(gain, LEAST_RATE)
     kept = 1.0 - rate

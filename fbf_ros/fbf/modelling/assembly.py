@@ -151,8 +151,9 @@ def _fill_sensors(
         }
         _set(
             m.sensors[lane, place], column=j, channel=k, offset=signal.offset, scale=signal.scale,
-            turn=layout.space(layout.owners[j]).turn / signal.scale, gate=block.design.outlier_gate or FARTHEST,
-            leap=LEAP_MARGIN * signal.leap / signal.scale, **traits,
+            turn=layout.space(layout.owners[j]).turn / signal.scale,
+            gate=block.design.outlier_gate or FARTHEST, leap=LEAP_MARGIN * signal.leap / signal.scale,
+            **traits,
         )  # fmt: skip
         m.tails[lane, place, :, : response.tail.shape[1]] = response.tail
         if is_direct:

@@ -25,11 +25,12 @@ LONE_CENTRES, CENTRES = 64, 32  # for a model with one learned function, and for
 UNCERTAIN = 0.2  # noise over the spread, from which a tangent at the mean misleads
 # A sensor's geometry is smooth, and is all kernels.
 OBSERVED_WIDTH, OBSERVED_PRIOR = 3.0, 1.5
+ROUGHEST = 0.6  # a signal as rough as it is wide may be all noise or all dynamics: learning starts between
 USUAL_DELAY_SHARE = 0.8
 
 
 class Place(NamedTuple):
-    """Of a part: its kind, the channel, function or sensor that it belongs to, and which of a sensor's flaws."""
+    """Of a part: its kind, the channel, function or sensor that has it, and which flaw it is."""
 
     kind: str
     of: int = 0
@@ -98,7 +99,7 @@ def fuses_observations(layout: Layout, settings: Settings) -> bool:
 def first_guess(
     layout: Layout, findings: Findings, settings: Settings, structure: Structure, is_tuned: bool = True
 ) -> Design:
-    """The centre of every prior, and all that the user has set. A number that can make no difference is off."""
+    """The centre of every prior, and all that the user has set. A number that cannot matter is off."""
     leads, n, observes = findings.scales.lead_signals, layout.n_states, layout.n_observations > 0
     learns, has_kernels = structure.terms != "none", structure.terms == "kernel"
     motion, is_small = part_class("motion", structure.form), n <= MAX_EXACT_CHANNELS
@@ -116,12 +117,16 @@ def first_guess(
     parts |= {
         Place(Flaw.kind, j, flaw.name): flaw for j, flaws in enumerate(findings.flaws) for flaw in flaws
     }
+    for place, noise in parts.items():
+        if learns and isinstance(noise, WhiteNoise) and (signal := findings.scales.signals[place.of]).varied:
+            parts[place] = replace(noise, noise_std=min(noise.noise_std, ROUGHEST * signal.scale))
     width, is_used = OBSERVED_WIDTH if observes else motion.kernel_width, has_kernels or observes
     kernel = part_class("kernel", structure.kernel)(kernel_width=width, rate_kernel_width=width)
     chain = parts[Place(Motion.kind)].chain(leads[0])  # type: ignore[attr-defined]
     parts[Place(Kernel.kind)] = _only(
         _only(kernel, **dict.fromkeys(kernel.numbers(), is_used)),
-        rate_kernel_width=len(chain.spreads) > 1, input_kernel_width=layout.n_inputs > 0, mode_kernel_width=layout.n_modes > 0,
+        rate_kernel_width=len(chain.spreads) > 1, input_kernel_width=layout.n_inputs > 0,
+        mode_kernel_width=layout.n_modes > 0,
     )  # fmt: skip
     outlook = (
         Outlook(responses=findings.responses, delay_share=USUAL_DELAY_SHARE)

@@ -1,4 +1,4 @@
-"""What a block's learned functions see. Each regressor is made from one state or input, and has unit spread."""
+"""What a block's learned functions see. Each regressor is one state or input, with unit spread."""
 
 import math
 from typing import NamedTuple

@@ -54,6 +54,7 @@ class Findings:
     Attributes:
         times: Of each row, in periods.
         is_true: Which rows hold a true reading of each sensor and observation.
+        is_scored: Which readings count in the score.
         flaws: Of each sensor and observation.
         responses: See `Outlook`; empty if no input seems to act late.
         jitters, is_uneven: Whether many steps, and whether any, are not whole periods.
@@ -62,13 +63,16 @@ class Findings:
     scales: Survey
     times: Floats
     is_true: Mask
+    is_scored: Mask
     flaws: list[list[Flaw]]
     responses: tuple[int, ...]
     jitters: bool
     is_uneven: bool
 
     def of_rows(self, chosen: slice) -> "Findings":
-        return replace(self, times=self.times[chosen], is_true=self.is_true[chosen])
+        return replace(
+            self, times=self.times[chosen], is_true=self.is_true[chosen], is_scored=self.is_scored[chosen]
+        )
 
 
 def examine(
@@ -86,7 +90,10 @@ def examine(
 
     sensors: list[Readings] = []
     flaws: list[list[Flaw]] = []
-    is_true = np.zeros((len(rows), layout.n_measured), dtype=bool)
+    is_true, is_scored = (
+        np.zeros((len(rows), layout.n_measured), dtype=bool),
+        present[:, : layout.n_measured].copy(),
+    )
     for j, owner in enumerate(layout.owners):
         kept, is_direct, first = (
             np.flatnonzero(present[:, j]),
@@ -97,7 +104,7 @@ def examine(
         datum, cycles = sensors[first] if first < j else None, bandwidth and bandwidth * period
         readings = Readings(times[kept], values, kept, owner in layout.angles, datum, cycles, since)
         kinds = [kind for kind in part_classes("flaw") if is_direct or kind.is_universal]
-        found, readings = _find(kinds, readings)
+        found, readings = _find(kinds, readings, is_scored[:, j])
         sensors, flaws = [*sensors, readings], [*flaws, found]
         is_true[readings.rows, j] = True
         # A slow sensor's own differences are mostly motion. A faster one beside it shows its noise.
@@ -131,15 +138,18 @@ def examine(
         bool(np.sum(misses > JITTER) > LEAST_JITTERED * len(steps)),
         bool((misses > 1e-4).any()),
     )
-    return Findings(scales, times, is_true, flaws, responses, jitters, is_uneven)
+    return Findings(scales, times, is_true, is_scored, flaws, responses, jitters, is_uneven)
 
 
-def _find(kinds: list[type[Flaw]], readings: Readings) -> tuple[list[Flaw], Readings]:
+def _find(kinds: list[type[Flaw]], readings: Readings, is_scored: Mask) -> tuple[list[Flaw], Readings]:
+    """The flaws, and the readings without them. Those that are not to be scored are marked in `is_scored`."""
     flaws = []
     for kind in kinds:
         if (flaw := kind.find(readings)) is not None:
             flaws.append(flaw)
-            readings = flaw.sift(readings)
+            before, readings = readings, flaw.sift(readings)
+            if flaw.hides_from_score:
+                is_scored[np.setdiff1d(before.rows, readings.rows)] = False
     return flaws, readings
 
 

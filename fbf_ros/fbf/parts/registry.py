@@ -1,4 +1,4 @@
-"""The parts that exist, by kind and name. This module imports no NumPy, so that `fbf --help` starts quickly."""
+"""The parts that exist, by kind and name. It imports no NumPy, so that `fbf --help` starts quickly."""
 
 import importlib
 from typing import Any, TypeVar
@@ -20,6 +20,7 @@ PARTS: dict[str, dict[str, Any]] = {
     "flaw": {
         "limits": "sensors.limits.Limits",
         "repeats": "sensors.repeats.Repeats",
+        "rests": "sensors.rests.Rests",
         "spells": "sensors.spells.Spells",
         "steps": "sensors.steps.Steps",
         "misalignment": "sensors.misalignment.Misalignment",
@@ -35,7 +36,7 @@ NOISES = ("coloured", "differenced", "noise")  # they stay last, as they take wh
 
 
 def register(part: T) -> T:
-    """A class decorator: make a motion, a kernel or a flaw known to the tuner, the settings and model files."""
+    """A class decorator: make a motion, a kernel or a flaw known to the tuner and to model files."""
     kind, name = getattr(part, "kind", None), getattr(part, "name", None)
     if kind not in PARTS or not isinstance(name, str):
         raise SettingError(f"{part.__name__} must be a Motion, a Kernel or a Flaw, and have a name")

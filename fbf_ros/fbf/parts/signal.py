@@ -107,7 +107,7 @@ def describe_signal(times: Floats, values: Floats, is_angle: bool, noise: float 
 
 
 def step_of(values: Floats) -> float:
-    """The step to which a sensor rounds, or 0. Then the gaps between its levels are multiples of the least."""
+    """The step to which a sensor rounds, or 0. The gaps between its levels are multiples of the least."""
     levels = np.unique(values)
     size = float(np.abs(levels).max(initial=0.0))
     gaps = np.diff(levels)

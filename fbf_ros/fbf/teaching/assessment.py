@@ -26,8 +26,8 @@ class TeachingReport:
         rmse: Shape (n_states,), in the channels' units.
         coverage: Shape (n_states,): the share of errors within the 95% interval.
         spread: Shape (n_states,): the RMSE of always giving the taught mean.
-        reliance: Shape (n_observations + n_inputs + n_modes, n_states): about how many times larger a channel's error
-            is when that one gives the values of other rows. 1 means that it does not matter.
+        reliance: Shape (n_observations + n_inputs + n_modes, n_states): about how many times larger a
+            channel's error is when that one gives the values of other rows. 1 means that it does not matter.
         times: Shape (rows,): since the tail's start, in the unit of `dt`.
         reference, mean, std, errors: Shape (rows, n_states).
         outside: Shape (rows,): see `Estimate.outside`.

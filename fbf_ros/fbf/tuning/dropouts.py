@@ -59,10 +59,10 @@ class Dropouts:
         began = self._joined(
             [np.broadcast_to(findings.times[g.starts, None], g.ages.shape) for g in self._groups]
         )
-        self.attempts = np.array([
-            [len(np.unique(began[is_in, c] // 2**k)) for c, is_in in enumerate((self.usable & (self.octaves == k)).T)]
-            for k in range(HORIZONS)
-        ])  # fmt: skip
+        self.attempts = np.zeros((HORIZONS, layout.n_states))
+        for k, c in np.ndindex(self.attempts.shape):
+            is_in = self.usable[:, c] & (self.octaves[:, c] == k)
+            self.attempts[k, c] = len(np.unique(began[is_in, c] // 2**k))
 
     def _joined(self, pieces: list[Floats]) -> Floats:
         return np.concatenate(
@@ -72,9 +72,9 @@ class Dropouts:
     def rehearse(
         self, models: Candidates, rows: Floats, with_variances: bool = False
     ) -> tuple[Floats, Floats, Floats]:
-        """Let `models` learn from `rows`. Returns their outcomes, and their errors and variances in the dropouts.
+        """Let `models` learn from `rows`. Returns the outcomes, and the dropouts' errors and variances.
 
-        The last two have the shape (rehearsed steps, candidates, channels), and are 0 where there is no target.
+        The last two have the shape (rehearsed steps, candidates, channels), and are 0 without a target.
         """
         names, outcomes, done = (
             FOR_VARIANCES if with_variances else FOR_MEANS,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats
 from ..engine.lanes import LOSS
 from ..layout import Layout
 
@@ -23,15 +23,20 @@ class History:
     def oldest(self) -> int:
         return max(self.count - CAPACITY, 0)
 
-    def _places(self, first: int, end: int | None) -> Integers:
-        return np.arange(max(first, self.oldest), self.count if end is None else end) % ROOM
+    def _taken(self, ring: Floats, first: int, end: int | None) -> Floats:
+        first = max(first, self.oldest)
+        start = first % ROOM
+        stop = start + max((self.count if end is None else end) - first, 0)
+        return (
+            ring[start:stop].copy() if stop <= ROOM else np.concatenate([ring[start:], ring[: stop - ROOM]])
+        )
 
     def rows(self, first: int, end: int | None = None) -> Floats:
         """A copy of each row from number `first` on and before `end`."""
-        return self.ring.take(self._places(first, end), 0)
+        return self._taken(self.ring, first, end)
 
     def losses(self, first: int) -> Floats:
-        return self.outcomes[self._places(first, None), 0, LOSS]
+        return self._taken(self.outcomes[:, 0, LOSS], first, None)
 
     def restore(self, count: int, rows: Floats, losses: Floats) -> None:
         """Hold these as the rows that end at number `count`."""

@@ -32,7 +32,7 @@ class Objective:
         self._base = start
 
     def at(self, x: Floats) -> tuple[float, Floats, Floats]:
-        """The value, the gradient and the Hessian. When the stencils are used up the gradient is 0, to stop."""
+        """The value, the gradient and the Hessian. After the last stencil the gradient is 0, to stop."""
         if x.tobytes() not in self._known:
             self._left -= 1
             self._known[x.tobytes()] = (self._stencil if self._left >= 0 else self._line)(

@@ -61,7 +61,7 @@ class Judge:
         self._dropouts = Dropouts(layout, rows, findings, lengths)
         self.foresight = foresight * self._dropouts.usable.any(0)
         self._owners = np.equal.outer(layout.owners, np.arange(layout.n_states + layout.n_observations))
-        counts = np.isfinite(rows[self.scored, 1 : 1 + layout.n_measured]).sum(0) @ self._owners.astype(float)
+        counts = findings.is_scored[self.scored].sum(0) @ self._owners.astype(float)
         self.counts = counts / (
             1 + LUCK * np.r_[self.foresight, np.zeros(layout.n_observations)] * np.sqrt(counts)
         )
@@ -98,7 +98,7 @@ class Judge:
 
     def mean_losses(self, outcomes: Floats) -> Floats:
         losses = outcomes[self.scored, :, LOSS]
-        is_there = ~np.isnan(losses)
+        is_there = ~np.isnan(losses) & self.findings.is_scored[self.scored, None]
         return (
             np.where(is_there, losses, 0.0).sum(0)
             @ self._owners

@@ -120,21 +120,6 @@ def tune(job: Job) -> Tuned:
                 runner.turns + 1,
             )
     runners.sort(key=lambda runner: runner.standing)
-    if __import__("os").environ.get("D") and len(rows) > 2000:
-        print(
-            "   ",
-            len(rows),
-            judge.foresight.round(2),
-            round(judge.counts.sum()),
-            [
-                (
-                    r.vector.centre.structure.form[:3],
-                    *r.vector.centre.structure[1:3],
-                    round((r.point.score - runners[0].point.score) / judge.counts.sum(), 3),
-                )
-                for r in runners[:9]
-            ],
-        )
     pool = tuple(Entrant(runner.vector.design(runner.point.x), 0.7 * runner.turns) for runner in runners)
     return replace(
         _train(pool[0].design, Judge(layout, findings, rows, 0 * foresight), rows, job),
@@ -144,7 +129,7 @@ def tune(job: Job) -> Tuned:
 
 
 def _race(job: Job, judge: Judge) -> list[_Runner]:
-    """Each structure at the better of two starts: where it last stood, and its centre with the leader's sensors."""
+    """Each structure at the better of where it last stood and its centre with the leader's sensors."""
     layout, settings, findings = job.layout, job.settings, judge.findings
     veterans = {entrant.design.structure: entrant for entrant in job.pool}
     leader = job.pool[0].design if job.pool else None

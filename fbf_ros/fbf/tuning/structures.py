@@ -1,4 +1,4 @@
-"""The short list: which structures enter a tuning, and what each must gain to be preferred to a simpler one."""
+"""The short list: the structures that enter a tuning, and what each must gain to beat a simpler one."""
 
 from ..layout import Layout
 from ..modelling.design import Structure, allowed_forms
@@ -8,9 +8,10 @@ from .score import MOST_FORESIGHT, Judge
 
 LEAST_READINGS = {"none": 0, "linear": 20, "kernel": 40}  # scored ones, from which terms can be learned
 EARLY_ROWS = 512
-# What any other motion must gain on the natural one, for each reading. A delay line can mimic nearly anything,
-# a sensor's lasting errors too. It then scores as well, with a smaller covariance, worse rates and more work.
+# For each reading, what a motion must gain on the natural one. A delay line can mimic even a sensor's errors,
+# and then scores as well, with too small a covariance and worse rates.
 MARGIN = 0.04
+STILL_MARGIN = 0.06  # and on learning nothing, where the signal is rough: it may be mere noise
 TOLL = 2.0  # in log-likelihood, for each thing that a model learns or keeps
 
 
@@ -54,6 +55,10 @@ def short_list(
 
 def toll_of(structure: Structure, judge: Judge) -> float:
     extras = structure.is_late + structure.whole_steps
-    is_natural = part_class("motion", structure.form).is_natural(judge.findings.scales.lead_signals)
+    motion = part_class("motion", structure.form)
+    is_natural = motion.is_natural(judge.findings.scales.lead_signals)
+    margin = MARGIN * is_natural * (motion.is_kinematic or structure.terms == "kernel")
+    if structure.terms == "none" and not is_natural:
+        margin = STILL_MARGIN
     tolls = TERMS.index(structure.terms) + min(structure.order, 3) + 2 * extras
-    return TOLL * tolls - MARGIN * judge.counts.sum() * is_natural
+    return TOLL * tolls - margin * judge.counts.sum()

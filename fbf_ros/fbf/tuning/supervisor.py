@@ -211,8 +211,14 @@ class Supervisor:
             return False
         scales = self.model.scales
         flat = [i for i, signal in enumerate(scales.signals) if not signal.varied]
-        moves = np.abs(recent[:, 1:][:, flat] - [scales.signals[i].offset for i in flat]) > 0
-        return bool((moves.sum(0) > 2).any() or (recent[:, self.layout.mode_columns] > scales.labels).any())
+        if (
+            flat
+            and (
+                (np.abs(recent[:, 1:][:, flat] - [scales.signals[i].offset for i in flat]) > 0).sum(0) > 2
+            ).any()
+        ):
+            return True
+        return bool(scales.labels and (recent[:, self.layout.mode_columns] > scales.labels).any())
 
     def _has_left_its_range(self, recent: Floats) -> bool:
         """Whether a map or delay line is far from all its data. In a dropout it would snap back to them."""

@@ -1,4 +1,4 @@
-"""A design's tunable numbers as one vector. Each element counts its number's steps from the prior's centre."""
+"""A design's tunable numbers as one vector. Each element counts the steps from the prior's centre."""
 
 import dataclasses
 import math
@@ -58,7 +58,7 @@ class Vector:
         self.is_whole, self.owners, self.families = is_whole > 0, owners.astype(int), list(families.values())
 
     def of(self, *designs: Design) -> Floats:
-        """Each number from the first of `designs` that has it, in a part of the same sort; else the centre."""
+        """Each number from the first of `designs` that has it, in the same sort of part; else the centre."""
         values = self._centres.copy()
         for design in reversed(designs):
             for i, (place, name) in enumerate(self._names):

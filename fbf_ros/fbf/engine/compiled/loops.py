@@ -1,4 +1,4 @@
-"""Small vector operations, the compiled twins of `sharing`'s helpers, and the views that the loops work on."""
+"""Small vector operations, the twins of `sharing`'s helpers, and the views that the loops work on."""
 
 import math
 from collections.abc import Callable

@@ -195,7 +195,12 @@ def _absorb(
         )
         bulk = blurred * tails[1, min(1, tails.shape[1] - 1)]
         followed = min(abs(cross[int(sensor.channel * m.clock[0].stride)]) / (variance + bulk), 1.0)
-        adapt(channel, min(max(believed, -most), most), shrink * sharp if is_cell else 1.0, followed)
+        adapt(
+            channel,
+            min(max(believed, -most), most),
+            shrink * sharp if is_cell else 1.0 * (sensor.run == 0.0),
+            followed,
+        )
         if half or sensor.is_unproven or channel.doubt:
             channel.doubt = doubt_after(sensor, channel.doubt, innovation, half)
     return True

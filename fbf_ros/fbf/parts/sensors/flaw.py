@@ -52,15 +52,24 @@ class Response:
     traits: dict[str, float] = field(default_factory=dict)
     tail: Floats = field(default_factory=lambda: np.array([[0.0], [1.0]]))
 
+    def delay(self, periods: float) -> None:
+        """Let the reading be of so long ago, as far as the chain's derivatives tell."""
+        if self.chain and self.chain.rate is not None:
+            rate = np.asarray(self.chain.rate)
+            bend = 0.0 if self.chain.settling else rate @ self.chain.dynamics
+            self.sight = self.sight - periods * rate + periods**2 / 2 * bend
+
 
 @dataclass(frozen=True, kw_only=True)
 class Flaw(Part, ABC):
     """Attributes:
     is_universal: Observations have it too, and not only the sensors of a state.
+    hides_from_score: The tuner ignores how well the readings that it sifts out were predicted.
     """
 
     kind = "flaw"
     is_universal: ClassVar[bool] = False
+    hides_from_score: ClassVar[bool] = False
 
     @classmethod
     @abstractmethod

@@ -40,7 +40,7 @@ class Limits(Flaw):
 
 
 def _limit(readings: Readings, extreme: float) -> float | None:
-    """A signal that comes to rest at its extreme slows down first, and its noise goes on. One at 0 is at rest."""
+    """A signal that truly rests at its extreme slows down first, and its noise goes on. 0 is no limit."""
     runs = readings.runs
     at = np.flatnonzero(readings.values[runs.first] == extreme)
     at = at[(at > 1) & (at < len(runs.first) - 1)]

@@ -13,10 +13,8 @@ from .readings import Readings
 LEAST_PAIRS = 8
 SURE = 4.0  # standard errors
 CLEAR = 5.0  # a sensor's spread over its noise, from which a scale and a delay can be told
-LONGEST_DELAY, DELAYS = (
-    64.0,
-    33,
-)  # in intervals of the slower sensor; how many are tried in each of two rounds
+LONGEST_DELAY = 64.0  # intervals of the slower sensor
+DELAYS = 33  # that are tried in each of two rounds
 WIDE = 3.0  # the prior of the offset and the drift, over what was found
 USUAL_WANDER = 0.01  # of the noise, in an interval
 
@@ -52,10 +50,8 @@ class Misalignment(Flaw):
         if len(times) < LEAST_PAIRS:
             return cls(offset=float(readings.values[0] - datum.values[0]), wander=wander)
         is_clear = any(each.signal.scale > CLEAR * each.signal.noise for each in (datum, readings))
-        delay, span = (
-            0.0,
-            min(LONGEST_DELAY * max(datum.signal.interval, readings.signal.interval), np.ptp(times) / 4),
-        )
+        slower = max(datum.signal.interval, readings.signal.interval)
+        delay, span = 0.0, min(LONGEST_DELAY * slower, np.ptp(times) / 4)
         errors = [_fit(readings, datum, times, 0.0, is_clear)[1]]
         for width in (span, 2 * span / (DELAYS - 1)) if is_clear else ():
             delays = delay + np.linspace(-width, width, DELAYS)
@@ -70,13 +66,12 @@ class Misalignment(Flaw):
         return cls(offset=offset, drift=drift, gain=1.0 + excess, delay=delay, scatter=scatter, wander=wander)
 
     def apply(self, response: Response) -> None:
-        chain, scale, sight = response.chain, response.signal.scale, response.sight
-        if chain and chain.rate is not None:
-            rate = np.asarray(chain.rate)
-            bend = rate @ chain.dynamics if not chain.settling else 0.0
-            sight = sight - self.delay * rate + self.delay**2 / 2 * bend
-        response.sight = self.gain * sight
-        widths = np.array([math.hypot(WIDE * self.offset, scale), WIDE * self.drift]) / scale
+        response.delay(self.delay)
+        response.sight, scale = self.gain * response.sight, response.signal.scale
+        is_aligned = self.scatter is not None and not (self.offset or self.drift) and self.gain == 1
+        widths = (
+            np.array([math.hypot(WIDE * self.offset, scale * (not is_aligned)), WIDE * self.drift]) / scale
+        )
         noise = np.array([self.wander, 1e-3 * self.drift]) / scale
         response.wanders.append(Wander(["offset", "drift"], [[0.0, 1.0], [0.0, 0.0]], noise**2, widths**2))
 
@@ -115,7 +110,7 @@ def _fit(
     left = float(np.var(difference - terms @ fitted))
     # The datum's own noise makes any other sensor seem to read less, the more so the nearer it is to a ramp.
     errors = SURE * np.sqrt(left * inverse.diagonal())
-    errors[2] += 2 * min(datum.signal.noise**2, np.var(difference)) * len(times) * inverse[2, 2]
+    errors[2] += 2 * min(datum.signal.noise**2, float(np.var(difference))) * len(times) * inverse[2, 2]
     if level.any() and abs(fitted[2]) <= errors[2]:  # or the drift would still make up for that gain
         return _fit(own, datum, times, delay, False)
     offset, drift, excess = np.where(np.abs(fitted) > errors, fitted, 0.0).tolist()

@@ -20,7 +20,7 @@ BRISK = 2.5  # steps of a rounding sensor, beyond which a change is no flicker
 
 
 class Runs(NamedTuple):
-    """Stretches of one value: the first reading of each, its length, and the changes into it and out of it."""
+    """Stretches of one value: the first reading of each, its length, and the changes into and out of it."""
 
     first: Integers
     length: Integers
@@ -56,7 +56,7 @@ class Readings:
 
     @cached_property
     def signal(self) -> Signal:
-        """After a change, the noise is that of the new readings. The range is that of old and new together."""
+        """After a change, the noise is that of the new readings. The range spans both old and new."""
         shape, is_new = self.known_noise, self.rows >= self.since
         noise = math.hypot(shape.white, shape.coloured, shape.differenced) if shape else None
         signal = whole = describe_signal(self.times, self.values, self.is_angle, noise)

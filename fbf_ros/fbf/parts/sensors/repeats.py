@@ -11,6 +11,7 @@ from .readings import ENOUGH, Readings
 
 LEAST_HELD = 0.2  # the share of values that a republishing driver sends more than once
 LONGEST_HOLD = 16  # beyond it, a value that is kept may be a set point, unless the changes are small
+OUT_OF_STEP = 0.1  # by which the messages for each value miss a whole number
 LONG = 4  # repeats beyond the hold, which chance does not explain
 LEAST_LIVELY = 0.2  # the share of readings that are new, in a sensor that sometimes freezes
 
@@ -22,6 +23,7 @@ class Repeats(Flaw):
     Attributes:
         hold: How many repeats follow a new value in the ordinary way, at most.
         every: Readings for each new value.
+        age: Of a new value, in periods. A driver out of step with its sensor is half a message late.
         freezes: How many longer runs have ended with a jump.
         verdict: What a longer run is; see `engine.lanes`.
     """
@@ -30,6 +32,7 @@ class Repeats(Flaw):
 
     hold: int = 0
     every: float = 1.0
+    age: float = 0.0
     freezes: int = 0
     verdict: int = BELIEVED
 
@@ -45,7 +48,12 @@ class Repeats(Flaw):
             verdict = STALE if readings.is_noisy else STALE_IF_MOVING
         else:
             freezes, verdict = 0, STALE_IF_MOVING if readings.is_noisy and not is_long.any() else BELIEVED
-        return cls(hold=hold, every=every, freezes=freezes, verdict=verdict) if hold or verdict else None
+        age = 0.5 * readings.signal.interval * (abs(every - round(every)) > OUT_OF_STEP)
+        return (
+            cls(hold=hold, every=every, age=age, freezes=freezes, verdict=verdict)
+            if hold or verdict
+            else None
+        )
 
     def sift(self, readings: Readings) -> Readings:
         runs = readings.runs
@@ -53,6 +61,7 @@ class Repeats(Flaw):
         return readings.at((run == 0) | ((run > self.hold) & (self.freezes == 0)))
 
     def apply(self, response: Response) -> None:
+        response.delay(self.age)
         response.traits |= {"hold": self.hold, "repeats": self.verdict}
 
     def words(self, period: float) -> str:

@@ -15,7 +15,7 @@ from ..signal import quantile
 
 WINDOWS = (1024, 512, 256, 128, 64, 32)  # readings
 LEAST_WINDOWS, LEAST_COVERED = 4, 0.5  # that fit into the readings; the share that lies in unbroken windows
-GAP = 1.75  # intervals
+GAP, EVEN = 1.75, 1e-3  # of the usual interval
 FIRST_BIN, BANDS = 3, 32  # the window smears the lowest frequencies
 STEEP = (2, 3, 4)  # a motion's spectrum falls like that of so many integrators
 MEMORIES = np.geomspace(0.7, 32.0, 14)  # readings; a slower error cannot be told from the signal
@@ -31,11 +31,11 @@ MOST_NOISE = (0.5, 0.25, 0.2)  # of the signal's spread, by order; the smoother,
 
 
 class Spectrum(NamedTuple):
-    """Cycles per reading; the variance that white noise of that power would have; readings that it rests on."""
+    """Cycles per reading; the variance of a white noise of that power; and the readings that it rests on."""
 
     cycles: Floats
     power: Floats
-    count: int
+    readings: int
 
 
 class NoiseShape(NamedTuple):
@@ -49,17 +49,29 @@ class NoiseShape(NamedTuple):
 
 
 def spectrum_of(times: Floats, values: Floats, interval: float) -> Spectrum | None:
-    """By Welch's method on stretches without a gap. Differencing keeps the slow signal from leaking upwards."""
+    """By Welch's method on stretches without a gap. Differencing keeps a slow signal from leaking up."""
+    changes = _evened(np.diff(values), np.diff(times)) if len(values) > WINDOWS[-1] else values
     breaks = np.r_[0, np.cumsum(np.diff(times) > GAP * interval)]
     for size in (size for size in WINDOWS if LEAST_WINDOWS * size <= len(values)):
         starts = np.arange(len(values) - size - 1, -1, -size // 2)
         whole = starts[breaks[starts + size] == breaks[starts]]
         if len(whole) >= LEAST_COVERED * len(starts):
-            window, cycles = np.hanning(size), np.fft.rfftfreq(size)[1:]
-            pieces = np.diff(values)[whole[:, None] + np.arange(size)]
+            window, cycles = np.hanning(size), np.arange(1.0, size // 2 + 1) / size
+            pieces = changes[whole[:, None] + np.arange(size)]
             power = np.mean(np.abs(np.fft.rfft(pieces * window)[:, 1:]) ** 2, 0) / (window @ window)
             return Spectrum(cycles, power / _differencing(cycles), len(whole) * size // 2)
     return None
+
+
+def _evened(changes: Floats, intervals: Floats) -> Floats:
+    """Without the motion that uneven intervals explain. If only the stamps jitter, that is none."""
+    window = np.hanning(WINDOWS[-1] // 2 + 1)
+    usual = np.convolve(intervals, window, "same")
+    rates = np.convolve(changes, window, "same") / np.maximum(usual, 1e-9)
+    cause = rates * (intervals - usual / window.sum())
+    effect = changes - rates * usual / window.sum()
+    is_uneven = quantile(np.abs(np.diff(intervals)), 0.5) > EVEN * quantile(intervals, 0.5) and cause.any()
+    return changes - cause * np.clip(cause @ effect / (cause @ cause), 0.0, 1.0) if is_uneven else changes
 
 
 def _differencing(cycles: Floats) -> Floats:
@@ -78,10 +90,10 @@ def noise_shape(spectrum: Spectrum, scale: float) -> NoiseShape | None:
     if len(edges) < LEAST_BANDS or not floor > 0:
         return None
     power = _banded(spectrum.power / floor + 1, edges)
-    counts = np.diff(edges, append=len(cycles)) * spectrum.count / (2 * len(cycles))
+    counts = np.diff(edges, append=len(cycles)) * spectrum.readings / (2 * len(cycles))
     plain, needed = (
         [_banded(gain**-order, edges) for order in (0.0, *STEEP)],
-        LEAST_GAIN + LEAST_GAIN_EACH * spectrum.count,
+        LEAST_GAIN + LEAST_GAIN_EACH * spectrum.readings,
     )
     before, chance = _fit(plain, power, counts)[0], len(edges) / 2
     if before < needed:
@@ -113,7 +125,7 @@ def _shape(cycles: Floats, memory: float, order: int) -> Floats:
 
 
 def _fit(shapes: list[Floats], power: Floats, counts: Floats) -> tuple[float, Floats]:
-    """How much log-likelihood the best sum of these shapes falls short of a perfect fit, and their weights."""
+    """The log-likelihood by which the best sum of these shapes misses a perfect fit, and their weights."""
     basis, fitted, solve = np.array(shapes).T, power, importlib.import_module("scipy.optimize").nnls
     for _ in range(6):
         weighted = basis * (np.sqrt(counts) / fitted)[:, None]

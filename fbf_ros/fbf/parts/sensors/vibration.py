@@ -57,11 +57,10 @@ class Vibration(Flaw):
             width = math.sqrt(np.average((frequencies[band] - middle) ** 2, weights=power[band]))
             peaks.append((float(middle), max(width, frequencies[1] / 2), math.sqrt(power[band].sum())))
             power[band] = 0.0
-        return (
-            cls(**dict(zip(("frequencies", "widths", "stds"), zip(*peaks, strict=True), strict=True)))
-            if peaks
-            else None
-        )
+        if not peaks:
+            return None
+        middles, widths, stds = zip(*peaks, strict=True)
+        return cls(frequencies=middles, widths=widths, stds=stds)
 
     def sift(self, readings: Readings) -> Readings:
         times, values = _evenly(readings)

@@ -16,7 +16,6 @@ from .readings import Readings
 
 GAUSSIAN_DOF = 100.0
 MIXED = 6  # Gaussians that stand for Student's t
-ROUGHEST = 0.6  # a signal as rough as it is wide may be all noise or all dynamics: start between the two
 MOST_OVER_SURVEY = 1.3  # differences of the signal show all of its noise, and some of its motion too
 LEAST_SHARE = 0.15  # of all noise, as a first guess, where the rest is not white
 USUAL_IN_CELL, LEAST_IN_CELL = 0.3, 0.03  # noise before rounding, over that of the rounding
@@ -42,7 +41,7 @@ class WhiteNoise(Flaw):
     @classmethod
     def find(cls, readings: Readings) -> "WhiteNoise":
         signal = readings.signal
-        noise = min(signal.noise, ROUGHEST * signal.scale) if signal.varied else signal.noise
+        noise = signal.noise
         if signal.is_coarse:
             noise = math.sqrt(max(noise**2 - signal.resolution**2, (USUAL_IN_CELL * signal.resolution) ** 2))
         if readings.known_noise:
