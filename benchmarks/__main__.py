@@ -1,4 +1,4 @@
-"""`python -m benchmarks NAME ...` runs `benchmarks.NAME.main` with the remaining arguments."""
+"""`python -m benchmarks NAME ...` runs the `main` of that benchmark's module with the remaining arguments."""
 
 import argparse
 import importlib
@@ -9,12 +9,14 @@ from fbf_ros.fbf.errors import FbfError
 BENCHMARKS = {
     "paper": "the paper's three experiments, with every rival",
     "real": "real recordings, against filters tuned with the truth",
+    "sensors": "flawed sensors, simulated and recorded, against an independent truth",
     "teach": "estimates from other sensors alone, after teaching with a reference",
     "speed": "time and memory per step",
     "live": "the running node's latency, against a bare relay",
     "soak": "a very long run with faults mixed in",
     "adaptation": "recovery after the dynamics change",
 }
+MODULES = {"paper": "reproduction", "sensors": "flawed_sensors"}  # the others have the benchmark's own name
 
 
 def main(argv: list[str]) -> int:
@@ -27,7 +29,7 @@ def main(argv: list[str]) -> int:
     parser.add_argument("name", choices=BENCHMARKS, help="add --help after it for its options")
     name = parser.parse_args(argv[:1]).name
     try:
-        return importlib.import_module(f"benchmarks.{name}").main(argv[1:])
+        return importlib.import_module(f"benchmarks.{MODULES.get(name, name)}").main(argv[1:])
     except FbfError as error:
         print(f"bench {name}: {error}", file=sys.stderr)
         return 1

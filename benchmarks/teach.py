@@ -23,7 +23,7 @@ from fbf_ros.systems.reaching_arms import ARMS
 
 from .following import follow, frozen
 from .markdown import table
-from .paper.experiment import FIRST_REPORTED_SEED
+from .reproduction.experiment import FIRST_REPORTED_SEED
 from .rivals.contract import KnownModel, unchanged
 from .rivals.cubature import cubature_kalman
 from .rivals.regressions import regressions

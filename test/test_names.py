@@ -5,13 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-LIBRARY = ROOT / "fbf_ros" / "fbf"
-SOURCES = [
-    path
-    for folder in ("fbf_ros", "benchmarks", "scripts")
-    for path in (ROOT / folder).rglob("*.py")
-    if LIBRARY not in path.parents
-]
+SOURCES = [path for top in ("fbf_ros", "benchmarks", "scripts") for path in (ROOT / top).rglob("*.py")]
 
 
 def repeated(names):

@@ -17,7 +17,7 @@ SPEED_GAINS = np.r_[0, np.logspace(-1, 3, 13)]
 SPEED_CUTOFFS = np.logspace(-2.5, 0, 6)
 
 
-def polynomial_kalman(measurements: Floats) -> Iterator[Floats]:
+def polynomial_kalman(measurements: Floats, derivative: int = 0) -> Iterator[Floats]:
     """Random-walk, constant-velocity and constant-acceleration filters over a grid of process noises."""
     grid = list(itertools.product(range(3), PROCESS_OVER_SENSOR_VARIANCE))
     transition, noise, covariance = np.zeros((3, len(grid), 3, 3))
@@ -26,7 +26,7 @@ def polynomial_kalman(measurements: Floats) -> Iterator[Floats]:
         transition[used] = np.eye(top + 1) + np.eye(top + 1, k=1)
         covariance[used], noise[i, top, top] = 100 * np.eye(top + 1), variance
     state = np.zeros((len(grid), 3, measurements.shape[1]))
-    state[:, 0] = measurements[0]
+    state[:, 0] = measurements[np.isfinite(measurements).all(1).argmax()]
     for row in measurements:
         state, covariance = transition @ state, transition @ covariance @ transition.swapaxes(1, 2) + noise
         if np.isfinite(row).all():
@@ -35,7 +35,7 @@ def polynomial_kalman(measurements: Floats) -> Iterator[Floats]:
             state = state + cross / total * (row - state[:, :1])
             covariance -= cross * cross.swapaxes(1, 2) / total
             covariance = np.triu(covariance) + np.triu(covariance, 1).swapaxes(1, 2)
-        yield state[:, 0]
+        yield state[:, derivative]
 
 
 def low_pass(measurements: Floats) -> Iterator[Floats]:

@@ -99,12 +99,14 @@ def test_the_arm_goes_on_from_its_tip_alone(links, pace, follow):
 
 @full_effort
 @pytest.mark.parametrize("vibration", [0.0, 0.004])
-def test_a_vibration_is_followed_but_not_carried_into_rates_and_forecasts(vibration):
+def test_a_small_vibration_is_allowed_for_and_not_carried_into_rates_and_forecasts(vibration):
     rng, steps = np.random.default_rng(0), np.arange(1500)
     smooth = np.sin(0.011 * steps) + 0.5 * np.sin(0.0173 * steps)
     truth = smooth + vibration * lfilter([0.6], [1, -1.1, 0.5], rng.normal(size=len(steps)))
     fbf = FunctionalBayesianFilter(1, settings=Settings(terms="none"))
     estimates = [fbf.step([value]) for value in truth + rng.normal(0, 3e-4, len(steps))]
     assert ("that lasts" in fbf.findings["state 0"]) == bool(vibration)
-    assert np.std([e.mean[0] for e in estimates[800:]] - truth[800:]) < 6e-4
+    errors = [e.mean[0] for e in estimates[800:]] - smooth[800:]
+    assert np.std(errors) < max(vibration, 6e-4)
+    assert np.mean(np.abs(errors) < [1.96 * e.std[0] for e in estimates[800:]]) > 0.88
     assert np.std([e.rate[0] for e in estimates[800:]] - np.gradient(smooth)[800:]) < 1.2e-3

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 pytest.importorskip("filterpy")
 
-from benchmarks.paper import arm_experiment, command, ours, parameter_search
+from benchmarks.reproduction import arm_experiment, command, ours, parameter_search
 
 
 def test_one_pass_learns_a_constant_and_random_batches_follow_the_walk(capsys):

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 pytest.importorskip("filterpy")
 
-from benchmarks.paper import (
+from benchmarks.reproduction import (
     arm_experiment,
     command,
     ikeda_experiment,
@@ -14,7 +14,7 @@ from benchmarks.paper import (
     ours,
     parameter_search,
 )
-from benchmarks.paper.experiment import Results
+from benchmarks.reproduction.experiment import Results
 from benchmarks.rivals.contract import Trajectory
 from fbf_ros.systems.arm import tip
 

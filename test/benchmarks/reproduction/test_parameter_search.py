@@ -4,8 +4,8 @@ import pytest
 
 pytest.importorskip("filterpy")
 
-from benchmarks.paper import command, ikeda_experiment, parameter_search
-from benchmarks.paper.experiment import FIRST_REPORTED_SEED, Span
+from benchmarks.reproduction import command, ikeda_experiment, parameter_search
+from benchmarks.reproduction.experiment import FIRST_REPORTED_SEED, Span
 
 SEARCHES = {
     parameter_search.key(experiment, case, method): method
