@@ -26,7 +26,7 @@ CORRELATION = 0.9
 DIRECTIONS = np.array([[1.0, 1, 1], [1, -1, 0], [0, 1, -1], [1, 0, -1]])
 
 
-class Verdict(NamedTuple):
+class Figures(NamedTuple):
     """RMSE over the rival's; the share within the 95% interval while the flaw lasts; deviation over RMSE."""
 
     ratio: float
@@ -34,7 +34,7 @@ class Verdict(NamedTuple):
     width: float
 
 
-def judge(case: SensorCase, derivatives: int) -> list[Verdict]:
+def judge(case: SensorCase, derivatives: int) -> list[Figures]:
     """For the value, and if there are 2 `derivatives` for the rate too."""
     n, commands = (
         case.truth.shape[1],
@@ -49,7 +49,7 @@ def judge(case: SensorCase, derivatives: int) -> list[Verdict]:
     moments = np.array([(e.mean, e.std, e.rate, e.rate_std) for e in estimates]).swapaxes(0, 1)
     moments[2:] /= RATE
     scored = (np.arange(len(estimates)) >= len(estimates) // 2) & np.isfinite(case.truth).all(1)
-    flawed, verdicts = scored if case.flawed is None else scored & case.flawed, []
+    flawed, figures = scored if case.flawed is None else scored & case.flawed, []
     for k, truth in enumerate([case.truth, np.gradient(case.truth, axis=0)][:derivatives]):
         errors, stds = moments[2 * k] - truth, moments[2 * k + 1]
         rival = zip(polynomial_kalman(case.cleaned, k), truth, scored, strict=True)
@@ -58,8 +58,8 @@ def judge(case: SensorCase, derivatives: int) -> list[Verdict]:
         ratio, width = (
             float(gmean(x)) ** 0.5 for x in (squares / least, (stds[scored] ** 2).sum(0) / squares)
         )
-        verdicts.append(Verdict(ratio, float(np.mean((np.abs(errors) <= Z_95 * stds)[flawed])), width))
-    return verdicts
+        figures.append(Figures(ratio, float(np.mean((np.abs(errors) <= Z_95 * stds)[flawed])), width))
+    return figures
 
 
 def coverage_across_channels(seed: int) -> Floats:

@@ -9,7 +9,7 @@ from scipy.signal import butter, lfilter
 
 from fbf_ros.fbf.arrays import Floats, Mask
 from fbf_ros.fbf.errors import DataError
-from fbf_ros.systems.reach import Limits, reach
+from fbf_ros.systems.reach import JointLimits, reach
 
 RATE, ROWS, NOISE = 50, 5000, 0.015  # Hz; radians
 # By name: the file, the sensors' columns and the reference's.
@@ -38,7 +38,7 @@ class SensorCase(NamedTuple):
 
 
 def joints(count: int, rng: np.random.Generator) -> Floats:
-    limits = Limits(np.full(count, 1.0), np.full(count, 2.5))
+    limits = JointLimits(np.full(count, 1.0), np.full(count, 2.5))
     return np.array(list(itertools.islice(reach(limits, rng), ROWS)))
 
 

@@ -25,7 +25,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass
-class Findings:
+class Endured:
     """What a run showed. `violations` counts outputs by the promise that they broke."""
 
     outputs: int = 0
@@ -94,8 +94,8 @@ def schedule(steps: int, seed: int) -> list[tuple[str, float, int]]:
     return [*episodes, ("none", NOISE_STD, periods)]
 
 
-def soak(steps: int, seed: int = 0, config: Config = CONFIG) -> Findings:
-    robot, pipeline, findings = FaultyRobot(seed), Pipeline(config), Findings()
+def soak(steps: int, seed: int = 0, config: Config = CONFIG) -> Endured:
+    robot, pipeline, findings = FaultyRobot(seed), Pipeline(config), Endured()
     outputs: list[Output] = []
     for fault, robot.noise_std, periods in schedule(steps, seed):
         answered, errors = findings.outputs, []

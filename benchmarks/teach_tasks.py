@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.errors import DataError
 from fbf_ros.systems import arm
-from fbf_ros.systems.reach import Limits, reach
+from fbf_ros.systems.reach import JointLimits, reach
 from fbf_ros.systems.reaching_arms import ARMS
 
 RATE, SCORED_ROWS, TAUGHT_ROWS = 50, 2400, 3600
@@ -59,7 +59,7 @@ def simulated(name: str, seed: int) -> Task:
     elif name == "repeated":
         truth, reference, seen = arm.record("task", 600, rng)
     else:
-        moves = reach(Limits(np.array([-0.4]), np.array([1.4])), rng)
+        moves = reach(JointLimits(np.array([-0.4]), np.array([1.4])), rng)
         truth = np.array(list(itertools.islice(moves, TAUGHT_ROWS + SCORED_ROWS)))
         reference = rng.normal(truth, arm.ENCODER_NOISE_STD)
         reference[TAUGHT_ROWS:] = np.nan

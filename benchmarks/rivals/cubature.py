@@ -13,7 +13,7 @@ from fbf_ros.fbf.arrays import Floats
 from .contract import Function, KnownModel, Trajectory
 
 
-class Gaussian(NamedTuple):
+class RootMoments(NamedTuple):
     """A mean, shape (n,), and a lower triangular square root of its covariance, shape (n, n)."""
 
     mean: Floats
@@ -25,24 +25,24 @@ class Gaussian(NamedTuple):
         return (self.root**2).sum(1)
 
 
-def predict(belief: Gaussian, advance: Function, process_std: Floats) -> Gaussian:
+def predict(belief: RootMoments, advance: Function, process_std: Floats) -> RootMoments:
     """The time update. `advance` takes all 2n cubature points at once."""
     mean, deviations = _transform(belief, advance)
-    return Gaussian(mean, _triangular(deviations, np.diag(process_std)))
+    return RootMoments(mean, _triangular(deviations, np.diag(process_std)))
 
 
-def update(belief: Gaussian, observe: Function, noise_std: Floats, measured: Floats) -> Gaussian:
+def update(belief: RootMoments, observe: Function, noise_std: Floats, measured: Floats) -> RootMoments:
     """The measurement update. `observe` takes all 2n cubature points at once."""
     expected, outputs = _transform(belief, observe)
     states = np.vstack([belief.root.T, -belief.root.T]) / math.sqrt(2)
     gain = np.linalg.solve(outputs.T @ outputs + np.diag(noise_std**2), outputs.T @ states).T
     root = _triangular(states - outputs @ gain.T, (gain * noise_std).T)
-    return Gaussian(belief.mean + gain @ (measured - expected), root)
+    return RootMoments(belief.mean + gain @ (measured - expected), root)
 
 
 def cubature_kalman(model: KnownModel, measurements: Floats) -> Trajectory:
     """Filter `measurements`, shape (steps, m)."""
-    belief = Gaussian(model.start, np.diag(model.start_std))
+    belief = RootMoments(model.start, np.diag(model.start_std))
     steps = []
     for measured in measurements:
         prior = predict(belief, model.advance, model.process_std)
@@ -51,7 +51,7 @@ def cubature_kalman(model: KnownModel, measurements: Floats) -> Trajectory:
     return Trajectory.from_steps(steps)
 
 
-def _transform(belief: Gaussian, function: Function) -> tuple[Floats, Floats]:
+def _transform(belief: RootMoments, function: Function) -> tuple[Floats, Floats]:
     """The mean of `function`, and weighted deviations D, one row per point, with DᵀD its covariance."""
     offsets = math.sqrt(len(belief.mean)) * belief.root.T
     images = function(belief.mean + np.vstack([offsets, -offsets]))

@@ -12,7 +12,7 @@ from fbf_ros.fbf.arrays import Floats
 
 from . import cubature
 from .contract import Trajectory
-from .cubature import Gaussian
+from .cubature import RootMoments
 
 WINDOW, NEURONS = 7, 5
 FAN_IN = WINDOW + NEURONS + 1
@@ -43,7 +43,7 @@ class CooperativeFilter:
         forgetting: The share by which the weights' covariance grows in each step.
     """
 
-    weights: Gaussian
+    weights: RootMoments
     noise_std: Floats
     process_share: float
     target_share: float
@@ -51,7 +51,7 @@ class CooperativeFilter:
 
     def run(self, series: Floats, *, learning: bool) -> Trajectory:
         """Filter `series`, shape (steps, 1), from a signal of mean 0 and unit covariance."""
-        signal, activity = Gaussian(np.zeros(WINDOW), np.eye(WINDOW)), np.zeros(NEURONS)
+        signal, activity = RootMoments(np.zeros(WINDOW), np.eye(WINDOW)), np.zeros(NEURONS)
         steps = []
         for measured in series:
             prior = self._predict(signal, activity)
@@ -63,7 +63,7 @@ class CooperativeFilter:
             steps.append((signal.mean[:1], signal.variance[:1], prior.mean[:1]))
         return Trajectory.from_steps(steps)
 
-    def _predict(self, signal: Gaussian, activity: Floats) -> Gaussian:
+    def _predict(self, signal: RootMoments, activity: Floats) -> RootMoments:
         def shift(windows: Floats) -> Floats:
             return np.hstack([network(self.weights.mean, windows, activity)[0], windows[:, :-1]])
 
@@ -71,11 +71,11 @@ class CooperativeFilter:
         return cubature.predict(signal, shift, process_std)
 
     def _learn(self, window: Floats, activity: Floats, measured: Floats) -> None:
-        prior = Gaussian(self.weights.mean, math.sqrt(1 + self.forgetting) * self.weights.root)
+        prior = RootMoments(self.weights.mean, math.sqrt(1 + self.forgetting) * self.weights.root)
         noise_std = math.sqrt(self.target_share) * self.noise_std
         self.weights = cubature.update(prior, lambda w: network(w, window, activity)[0], noise_std, measured)
 
 
-def random_weights(scale: float, std: float, rng: np.random.Generator) -> Gaussian:
+def random_weights(scale: float, std: float, rng: np.random.Generator) -> RootMoments:
     """Weights drawn with standard deviation `scale`, and believed to within `std`."""
-    return Gaussian(scale * rng.normal(size=N_WEIGHTS), std * np.eye(N_WEIGHTS))
+    return RootMoments(scale * rng.normal(size=N_WEIGHTS), std * np.eye(N_WEIGHTS))

@@ -11,14 +11,14 @@ MOVE_SAMPLES = (40, 100)  # 0.8 to 2 s at 50 samples a second
 PAUSE_SAMPLES = (0, 15)
 
 
-class Limits(NamedTuple):
+class JointLimits(NamedTuple):
     """Each joint's range, as two arrays of shape (n,) in radians."""
 
     lower: Floats
     upper: Floats
 
 
-def reach(limits: Limits, rng: np.random.Generator) -> Iterator[Floats]:
+def reach(limits: JointLimits, rng: np.random.Generator) -> Iterator[Floats]:
     """Endless poses of shape (n,): minimum-jerk moves between random poses, with a short pause after each."""
     start = rng.uniform(*limits)
     while True:

@@ -15,7 +15,7 @@ import numpy as np
 from fbf_ros.fbf.arrays import Floats
 
 from . import arm
-from .reach import Limits, reach
+from .reach import JointLimits, reach
 from .serial import Link, tip_pose, tip_position
 
 QUARTER = math.pi / 2
@@ -36,7 +36,7 @@ SIX_LINKS = (
 
 
 class ReachingArm(NamedTuple):
-    limits: Limits
+    limits: JointLimits
     sense: Callable[[Floats], Floats]  # from angles of shape (..., n) to clean sensor values, (..., m)
     noise_std: Floats  # of each sensor value, in metres or radians
     teach_in: int  # samples with encoders
@@ -49,8 +49,8 @@ class ReachingArm(NamedTuple):
         return angles, encoders, rng.normal(self.sense(angles), self.noise_std)
 
 
-def _limits(*ranges: tuple[float, float]) -> Limits:
-    return Limits(*np.array(ranges).T)
+def _limits(*ranges: tuple[float, float]) -> JointLimits:
+    return JointLimits(*np.array(ranges).T)
 
 
 ARMS = {

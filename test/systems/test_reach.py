@@ -3,9 +3,9 @@ import itertools
 import numpy as np
 import pytest
 
-from fbf_ros.systems.reach import Limits, reach
+from fbf_ros.systems.reach import JointLimits, reach
 
-LIMITS = Limits(np.array([-1.0, 2.0, 0.0]), np.array([1.0, 2.5, 0.1]))
+LIMITS = JointLimits(np.array([-1.0, 2.0, 0.0]), np.array([1.0, 2.5, 0.1]))
 
 
 def poses(count, seed=0):

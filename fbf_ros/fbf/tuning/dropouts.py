@@ -18,7 +18,7 @@ FOR_MEANS = ("mean", "context", "centres", "whitener")
 FOR_VARIANCES = (*FOR_MEANS, "channels", "top", "weight_covariance")
 
 
-class Group(NamedTuple):
+class Cohort(NamedTuple):
     """Dropouts of one length, each beginning after one of `starts`. The first two axes are steps and starts.
 
     Attributes:
@@ -46,18 +46,18 @@ class Dropouts:
         self._layout, by_length = layout, defaultdict(list)
         for start, length in lengths.items():
             by_length[length].append(start)
-        self._groups = [
-            _group(layout, rows, findings, np.array(starts), length) for length, starts in by_length.items()
+        self._cohorts = [
+            _cohort(layout, rows, findings, np.array(starts), length) for length, starts in by_length.items()
         ]
         self.targets, ages = (
-            self._joined([getattr(g, name) for g in self._groups]) for name in ("targets", "ages")
+            self._joined([getattr(g, name) for g in self._cohorts]) for name in ("targets", "ages")
         )
         self.usable: Mask = np.isfinite(self.targets) & (ages < 2 * LONGEST)
         self.octaves = np.clip(np.round(np.log2(np.clip(ages, 1.0, 2 * LONGEST))), 0, HORIZONS - 1).astype(
             int
         )
         began = self._joined(
-            [np.broadcast_to(findings.times[g.starts, None], g.ages.shape) for g in self._groups]
+            [np.broadcast_to(findings.times[g.starts, None], g.ages.shape) for g in self._cohorts]
         )
         self.attempts = np.zeros((HORIZONS, layout.n_states))
         for k, c in np.ndindex(self.attempts.shape):
@@ -82,24 +82,24 @@ class Dropouts:
             0,
         )
         saved = {}
-        for start in sorted(start for group in self._groups for start in group.starts.tolist()):
+        for start in sorted(start for cohort in self._cohorts for start in cohort.starts.tolist()):
             models.take(rows, outcomes, done, start + 1)
             saved[start], done = [getattr(models.arrays, name).tobytes() for name in names], start + 1
         models.take(rows, outcomes, done, len(rows))
         results = [np.zeros((2, 0, models.lanes.size.candidates, self._layout.n_states))]
-        for group in self._groups:
-            stacks = zip(*(saved.pop(start) for start in group.starts.tolist()), strict=True)
+        for cohort in self._cohorts:
+            stacks = zip(*(saved.pop(start) for start in cohort.starts.tolist()), strict=True)
             changing = {
                 name: _stacked(stack, getattr(models.arrays, name))
                 for name, stack in zip(names, stacks, strict=True)
             }
             with np.errstate(all="ignore"):
-                results.append(self._forecast(models, changing, group, with_variances))
+                results.append(self._forecast(models, changing, cohort, with_variances))
         errors, variances = np.where(self.usable[:, None], np.concatenate(results, 1), 0.0)
         return outcomes, errors, variances
 
     def _forecast(
-        self, models: Candidates, changing: dict[str, Any], group: Group, with_variances: bool
+        self, models: Candidates, changing: dict[str, Any], cohort: Cohort, with_variances: bool
     ) -> Floats:
         size, m = (
             models.lanes.size,
@@ -107,7 +107,7 @@ class Dropouts:
         )
         predictor = Predictor(m, size, models.kernel)
         predictor.set_length(1.0)
-        commands = ((group.commands - m.input_units[0]) / m.input_units[1])[:, :, None, :, None]
+        commands = ((cohort.commands - m.input_units[0]) / m.input_units[1])[:, :, None, :, None]
         states, variances = (
             np.empty((len(commands), *predictor.state.shape)),
             np.zeros((len(commands), *m.mean.shape[:2], size.visible)),
@@ -125,9 +125,9 @@ class Dropouts:
         shape, leads = (*states.shape[:2], size.candidates, size.channels), models.scales.lead_signals
         means, rates = (x.reshape(shape) for x in np.split((m.readout @ states)[..., 0], 2, -1))
         offset, scale = np.array([(lead.offset, lead.scale) for lead in leads]).T
-        forecasts = offset + scale * (means + rates * group.offsets[:, :, None])
+        forecasts = offset + scale * (means + rates * cohort.offsets[:, :, None])
         errors = [
-            self._layout.space(c).minus(group.targets[:, :, None, c], forecasts[..., c])
+            self._layout.space(c).minus(cohort.targets[:, :, None, c], forecasts[..., c])
             for c in range(size.channels)
         ]
         return np.array([np.stack(errors, -1), variances.reshape(shape) * scale**2]).reshape(
@@ -140,7 +140,7 @@ def _stacked(copies: tuple[bytes, ...], like: Any) -> Any:
     return np.frombuffer(bytearray().join(copies), like.dtype).reshape(len(copies), *like.shape)
 
 
-def _group(layout: Layout, rows: Floats, findings: Findings, starts: Integers, length: int) -> Group:
+def _cohort(layout: Layout, rows: Floats, findings: Findings, starts: Integers, length: int) -> Cohort:
     times = findings.times
     when = times[starts] + np.arange(1, length + 1)[:, None]
     commands = np.full((*when.shape, layout.n_inputs + layout.n_modes), np.nan)
@@ -156,7 +156,7 @@ def _group(layout: Layout, rows: Floats, findings: Findings, starts: Integers, l
         targets[..., c] = np.where(is_near, np.r_[rows[given, 1 + j], np.nan][nearest], np.nan)
         offsets[..., c] = np.where(is_near, known[nearest] - when, 0.0)
         ages[..., c] = when - np.r_[-np.inf, times[given]][np.searchsorted(given, starts, "right")]
-    return Group(starts, commands, targets, offsets, ages)
+    return Cohort(starts, commands, targets, offsets, ages)
 
 
 def plan_dropouts(measured: Integers, times: Floats, thoroughness: int = 1) -> dict[int, int]:

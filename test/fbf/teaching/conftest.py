@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
-from fbf_ros.systems.reach import Limits, reach
+from fbf_ros.systems.reach import JointLimits, reach
 from fbf_ros.systems.reaching_arms import ARMS
 
 
@@ -19,7 +19,7 @@ def moves():
     """`moves(rows, seed, lower, upper)`: point-to-point motion, by default of the two-joint arm."""
 
     def record(rows, seed, lower=ARMS["arm2"].limits.lower, upper=ARMS["arm2"].limits.upper):
-        limits = Limits(np.atleast_1d(lower), np.atleast_1d(upper))
+        limits = JointLimits(np.atleast_1d(lower), np.atleast_1d(upper))
         return np.array(list(itertools.islice(reach(limits, np.random.default_rng(seed)), rows)))
 
     return record
