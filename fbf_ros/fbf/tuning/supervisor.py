@@ -18,6 +18,7 @@ from ..modelling.model import Model
 from ..modelling.plan import plan_blocks, sizes_of
 from ..modelling.survey import examine
 from ..parts.registry import part_class
+from ..parts.sensors.misalignment import Misalignment
 from ..settings import Settings
 from .background import Background
 from .history import CAPACITY, History
@@ -197,6 +198,8 @@ class Supervisor:
         self.schedule = schedule.after_beginning(occasion)
         if measured_rows(rows[start:], self.layout).sum() < FIRST_SEARCH:
             return  # other sensors' rows have pushed the state's out of the history
+        if self._would_lose_a_datum(rows[start:]):
+            return
         effort = PROBE_EFFORT if is_probe else 1.0
         job = Job(self.layout, self.settings, rows, start, self.pool, effort, self.is_relieved)
         if self.background is None:
@@ -204,6 +207,17 @@ class Supervisor:
         else:
             with self._noting_failure():
                 self.background.begin(job, occasion)
+
+    def _would_lose_a_datum(self, rows: Floats) -> bool:
+        """Whether the model knows a sensor's offset from a first sensor that is silent in all of `rows`."""
+        sensors, is_heard = (
+            self.layout.sensors,
+            (np.abs(rows[:, self.layout.sensor_columns]) < LARGEST).any(0),
+        )
+        return any(
+            isinstance(part, Misalignment) and part.scatter and not is_heard[sensors.index(sensors[place.of])]
+            for place, part in self.model.design.parts.items()
+        )
 
     def _has_awakened(self, recent: Floats) -> bool:
         """Whether a signal that the model takes for constant has begun to change, or a label is new."""

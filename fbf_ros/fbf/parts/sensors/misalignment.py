@@ -41,14 +41,17 @@ class Misalignment(Flaw):
     @classmethod
     def find(cls, readings: Readings) -> "Misalignment | None":
         datum = readings.datum
-        if datum is None or not (len(datum.values) and len(readings.values)):
+        if datum is None or not len(datum.values):
             return None
         wander = USUAL_WANDER * readings.signal.noise / math.sqrt(readings.signal.interval)
+        if not len(readings.values):
+            return cls(wander=wander)
         # The slower sensor's instants are the pairs, since the faster one can be interpolated.
         times = max(readings, datum, key=lambda each: each.signal.interval).times
         times = times[_is_covered(times, datum) & _is_covered(times, readings)]
         if len(times) < LEAST_PAIRS:
-            return cls(offset=float(readings.values[0] - datum.values[0]), wander=wander)
+            nearest = np.interp(readings.times[0], datum.times, datum.values)
+            return cls(offset=float(readings.values[0] - nearest), wander=wander)
         is_clear = any(each.signal.scale > CLEAR * each.signal.noise for each in (datum, readings))
         slower = max(datum.signal.interval, readings.signal.interval)
         delay, span = 0.0, min(LONGEST_DELAY * slower, np.ptp(times) / 4)
@@ -76,6 +79,8 @@ class Misalignment(Flaw):
         response.wanders.append(Wander(["offset", "drift"], [[0.0, 1.0], [0.0, 0.0]], noise**2, widths**2))
 
     def words(self, period: float) -> str:
+        if self.scatter is None:
+            return "not yet compared with {datum}"
         late = f"{duration(abs(self.delay) * period)} {'behind' if self.delay > 0 else 'ahead of'} {{datum}}"
         facts = {
             f"{self.offset:+.3g} from {{datum}}": self.offset,

@@ -17,6 +17,7 @@ ORDINARY = 0.9  # the share of changes that are
 ENOUGH = 16  # different values, to tell noise from motion
 ALTERNATING = 0.55  # of the bends of white noise 73% change sign, and of those of a smooth signal hardly any
 BRISK = 2.5  # steps of a rounding sensor, beyond which a change is no flicker
+UNHEARD = 3.0  # times the datum's noise, for a second sensor that has not yet spoken
 
 
 class Runs(NamedTuple):
@@ -36,8 +37,8 @@ class Readings:
     rows: Where each stands in the recording.
     datum: The first sensor of the same channel, if this is another.
     bandwidth: The fastest that the signal is, in cycles per period, if the user has said so.
-        since: The row at which something may have changed.
-        known_noise: The shape of its noise, if more is known than its differences show.
+    since: The row at which something may have changed.
+    known_noise: The shape of its noise, if more is known than its differences show.
     """
 
     times: Floats
@@ -57,6 +58,9 @@ class Readings:
     @cached_property
     def signal(self) -> Signal:
         """After a change, the noise is that of the new readings. The range spans both old and new."""
+        if self.datum and self.datum.signal.varied and not len(self.values):
+            like = self.datum.signal
+            return dataclasses.replace(like, varied=False, noise=UNHEARD * like.noise)
         shape, is_new = self.known_noise, self.rows >= self.since
         noise = math.hypot(shape.white, shape.coloured, shape.differenced) if shape else None
         signal = whole = describe_signal(self.times, self.values, self.is_angle, noise)

@@ -1,0 +1,80 @@
+"""Each flaw is found, named in the sensor's units, and not found where it is absent."""
+
+import re
+
+import numpy as np
+import pytest
+
+from benchmarks.sensor_cases import RATE, simulated_cases
+from fbf_ros.fbf import FunctionalBayesianFilter, Settings
+from fbf_ros.fbf.layout import Layout, Recording, as_rows
+from fbf_ros.fbf.modelling.design import Structure, first_guess
+from fbf_ros.fbf.modelling.findings import in_words
+from fbf_ros.fbf.modelling.model import Model
+from fbf_ros.fbf.modelling.survey import examine
+
+NUMBER = r"([-+]?[0-9.]+(?:e[-+]?[0-9]+)?)"
+# For each case: what is said, with # for a number; that number; and whether it has the sensor's unit.
+SAID = {
+    "white": ("a: noise of #$", 0.015, True),
+    "encoder": ("steps of #", 0.04, True),
+    "coarse_encoder": ("steps of #", 0.12, True),
+    "low_passed": ("noise of # that lasts", 0.0147, True),
+    "differenced": ("noise of # that the next reading takes back", 0.02, True),
+    "vibration": ("vibration of .* at # Hz", 11, False),
+    "republished": ("a new value every # messages", 3, False),
+    "frozen": ("sticks at one value at times; noise of #", 0.015, True),
+    "zeros": ("sticks at one value at times; .*noise of #", 0.015, True),
+    "saturated": ("saturates at #", 2.2, True),
+    "flips": ("false for up to # readings", 4, False),
+    "bunched_stamps": ("readings that are # ms apart", 20, False),
+    "second_offset": ("b: # from a", -0.15, True),
+    "second_scale": ("reads # times as much", 1.1, False),
+    "second_late": ("# ms behind a", 80, False),
+    "second_drifts": ("drifts by # a second", 0.003, True),
+}
+
+
+def told_of(case, unit):
+    count = case.readings.shape[1]
+    layout = Layout.checked(1, sensors=[0] * count, names={"sensor": list("ab"[:count])})
+    rows = as_rows(Recording(unit * case.readings, dts=np.diff(case.stamps, prepend=np.nan)), layout)
+    found = examine(rows, layout, case.bandwidth)
+    design = first_guess(layout, found, Settings(), Structure("integrator", 2, "none", "gaussian"))
+    said = in_words(Model(layout, found.scales, design), layout.names)
+    return " | ".join(f"{name}: {words}" for name, words in said.items())
+
+
+@pytest.mark.parametrize(("seed", "unit"), [(0, 1.0), (1, 1e3), (2, 1e-3)])
+def test_each_flaw_is_told_with_its_size_in_any_unit(seed, unit):
+    cases = simulated_cases(seed)
+    for name, (words, size, has_unit) in SAID.items():
+        said = told_of(cases[name], unit)
+        match = re.search(words.replace("#", NUMBER), said)
+        assert match, f"{name}: {said}"
+        assert float(match[1]) == pytest.approx(size * unit**has_unit, rel=0.3), f"{name}: {said}"
+
+
+def follow_two(fbf, truth, first, second):
+    estimates = [fbf.step(pair, dt=1 / RATE) for pair in zip(first, second, strict=True)]
+    return np.array([e.mean[0] for e in estimates]) - truth, np.array([e.std[0] for e in estimates])
+
+
+@pytest.mark.parametrize("offset", [0.0, 0.4])
+def test_a_spare_sensor_that_was_never_heard_takes_over_at_once(offset):
+    rng, rows = np.random.default_rng(0), np.arange(330)
+    truth = np.sin(rows / 15) + 0.5 * np.sin(rows / 6.3)
+    noisy = truth + rng.normal(0, 0.01, len(rows))
+    fbf = FunctionalBayesianFilter(1, sensors=[0, 0], settings=Settings(terms="none"))
+    first, second = np.where(rows < 300, noisy, np.nan), np.where(rows < 300, np.nan, noisy + offset)
+    errors, stds = (x[300:] for x in follow_two(fbf, truth, first, second))
+    assert np.abs(errors).max() < 0.1 and (np.abs(errors) < 3 * stds).all()
+
+
+def test_an_offset_outlives_a_change_while_the_first_sensor_is_silent():
+    rng, rows = np.random.default_rng(0), np.arange(1020)
+    truth = np.sin(rows / 30) + np.where(rows > 820, 0.5 * np.sin((rows - 820) / 3), 0.0)
+    first, second = truth + rng.normal(0, 0.01, (2, len(rows)))
+    fbf = FunctionalBayesianFilter(1, sensors=[0, 0], settings=Settings(terms="none"))
+    errors, stds = follow_two(fbf, truth, np.where(rows < 780, first, np.nan), second + 0.4)
+    assert abs(errors[-100:].mean()) < 0.02 and stds[-100:].max() < 0.1
