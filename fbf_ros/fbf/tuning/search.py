@@ -26,6 +26,9 @@ from .vector import Vector
 
 MOST_STENCILS, ROWS_FOR_ONE = 3.0, 2048  # in a turn, at usual effort; it falls with the root of the rows
 MOST_LANE_ROWS = 24576  # a model of many blocks is searched on its latest rows only
+# Observations make a replay several times dearer, and their numbers matter little: without the reference it
+# is a lesson that answers.
+OBSERVED_EFFORT = 0.15
 WEARINESS = 1.5  # places in the ranking that a challenger loses for each turn that it has had of late
 
 
@@ -108,6 +111,7 @@ def tune(job: Job) -> Tuned:
     stencils = (
         job.effort
         * (settings.tuning_effort or 1.0)
+        * (OBSERVED_EFFORT if layout.n_observations else 1.0)
         * min(math.sqrt(ROWS_FOR_ONE / len(judge.rows)), MOST_STENCILS)
     )
     for is_challenge in (True, False):
