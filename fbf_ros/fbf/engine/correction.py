@@ -48,7 +48,7 @@ class Reader:
         self.column_sight, self.lost = self.sight.swapaxes(1, 2), LOST_VARIANCE * (1.0 + sensor.variance)
         self.is_heavy = self.tails[:, 1, 0] < 1.0
         self.has_tails, self.turns = self.is_heavy.any(), sensor.turn.any()
-        self.has_repeats = False  # in the present row
+        self.has_repeats, self.has_voids = False, sensor.voids.any()  # the first, in the present row
         self.has_cells = (sensor.cell + sensor.headroom).any()
         siblings = m.sensors[m.sensors["channel"] == self.index]
         self.has_doubts = (siblings["cell"] + siblings["headroom"] + siblings["is_unproven"]).any()
@@ -100,7 +100,7 @@ class Corrector:
         m, channel, predictor = self.m, reader.channel, self.predictor
         reader.sensor.only(everywhere(is_given) or is_given)
         reader.has_repeats = anywhere(reading == reader.sensor.last) or any(reader.sensor.run.tolist())
-        if reader.has_repeats:
+        if reader.has_repeats or reader.has_voids:
             rates = m.readout[:, self.size.visible + reader.index, None]
             rate, spread = rates @ predictor.state, rates @ predictor.spread @ rates.swapaxes(1, 2)
             is_given = is_given & ~rules.is_stale(reader.sensor, reading, rate[:, 0, 0], spread[:, 0, 0])

@@ -83,7 +83,8 @@ SENSOR = _record(
     "spell",  # wild readings in a row after which the signal has really moved
     "cell",  # half of its step
     "floor", "ceiling", "headroom",  # its limits, and how far beyond them the signal may be
-    "repeats", "hold",  # what a repeated reading is; the first `hold` of a run are never new
+    "repeats", "hold",  # what a repeated reading is; and after each that may be new, `hold` are not
+    "voids",  # readings of exactly 0 in a row that stand for no value
     "is_unproven",  # it has never changed, so its noise is unknown
     "peak",  # the largest innovation of late
     "strikes",  # readings beyond the gate in a row

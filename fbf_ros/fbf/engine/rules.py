@@ -41,7 +41,7 @@ def wrap(angle: Value, turn: Value) -> Value:
 
 @shared
 def is_stale(sensor: Any, reading: Value, rate: Value, rate_variance: Value) -> Value:
-    """Whether a reading only repeats the last one, and says nothing new."""
+    """Whether a reading only repeats the last one or stands for none, and so says nothing new."""
     run = where(reading == sensor.last, sensor.run + 1.0, 0.0)
     # Many sensors say exactly 0 at rest. That is doubted only after a jump, and if unproven not for long.
     is_zero, is_proven = reading == -sensor.offset / sensor.scale, sensor.repeats == STALE
@@ -51,7 +51,7 @@ def is_stale(sensor: Any, reading: Value, rate: Value, rate_variance: Value) -> 
     is_stuck = (run > 0.0) & is_inside & (((run == 1.0) & is_false) | (sensor.is_stuck > 0.0))
     is_stuck = is_stuck & (run <= where(is_zero & (sensor.repeats < STALE), LONGEST_ZEROS, math.inf))
     sensor.last, sensor.run, sensor.is_stuck = reading, run, where(is_stuck, 1.0, 0.0)
-    return is_stuck | ((run > 0.0) & (run <= sensor.hold))
+    return is_stuck | (run % (sensor.hold + 1.0) > 0.0) | (is_zero & (run < sensor.voids))
 
 
 @shared
@@ -143,9 +143,11 @@ def doubt_after(sensor: Any, doubt: Value, innovation: Value, half: Value) -> Va
     """The variance that a Gaussian misses: of a sensor whose noise is unknown, and of a stay in one cell.
 
     Hearing the same interval again and again narrows a Gaussian, although the signal may be anywhere in it.
+    A finer sensor's reading clears that doubt.
     """
     unknown = sensor.is_unproven * np.maximum(DOUBT_DECAY * doubt, innovation * innovation)
-    return unknown + half * half / 3.0 * (1.0 - DOUBT_DECAY**sensor.run)
+    stayed = where(sensor.run * half > 0.0, doubt + (1.0 - DOUBT_DECAY) * (half * half / 3.0 - doubt), 0.0)
+    return np.maximum(unknown, stayed)
 
 
 @shared

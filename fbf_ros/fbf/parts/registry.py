@@ -18,6 +18,7 @@ PARTS: dict[str, dict[str, Any]] = {
         "gaussian": "kernels.gaussian.Gaussian",
     },
     "flaw": {
+        "zeros": "sensors.zeros.Zeros",
         "limits": "sensors.limits.Limits",
         "repeats": "sensors.repeats.Repeats",
         "rests": "sensors.rests.Rests",

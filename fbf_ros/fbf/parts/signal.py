@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import LARGEST, Floats
+from ..arrays import LARGEST, Floats, Integers
 
 DERIVATIVES = 3
 SMOOTH, ROUGH = 0.3, 1.0  # roughness below which a signal is sampled mechanics, and above which it is not
@@ -166,7 +166,7 @@ def _derivative_spread(times: Floats, values: Floats, order: int, noise: float) 
         lag = max(lag + 1, int(1.5 * lag))
 
 
-def quantile(values: Floats, share: float) -> float:
+def quantile(values: Floats | Integers, share: float) -> float:
     """The nearest value to that quantile. The first surveys run inside a step, and np.quantile is slow."""
     rank = int(share * (len(values) - 1) + 0.5)
     return float(np.partition(values, rank)[rank])

@@ -84,7 +84,7 @@ def _equations(model: Model, lane: int, block: Block) -> dict[str, Floats]:
 def check_equations(model: Model) -> None:
     """Of a new model: a part's settings may each look right and still give nonsense."""
     m = model.arrays
-    sensors = [m.sensors[name] for name in ("variance", "cell", "spell", "hold", "gate", "leap")]
+    sensors = [m.sensors[name] for name in ("variance", "cell", "spell", "hold", "voids", "gate", "leap")]
     if not all(np.isfinite(x).all() for x in (m.series, m.sight, m.readout, m.prior, m.top, *sensors)):
         raise ValueError("its parts give equations that are not finite")
     if any((x < 0).any() for x in sensors) or (m.sensors["floor"] > m.sensors["ceiling"]).any():

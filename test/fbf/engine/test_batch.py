@@ -17,6 +17,7 @@ from fbf_ros.fbf.parts.sensors.limits import Limits
 from fbf_ros.fbf.parts.sensors.misalignment import Misalignment
 from fbf_ros.fbf.parts.sensors.repeats import Repeats
 from fbf_ros.fbf.parts.sensors.steps import Steps
+from fbf_ros.fbf.parts.sensors.zeros import Zeros
 
 COLOURED = ColouredNoise(std=0.1, memory=2.0)
 
@@ -38,12 +39,13 @@ def kalman_update(mean, covariance, innovation, jacobian, noise):
 
 
 def rough(rows):
-    """Four laps of the rows, at uneven steps, with holes, repeats, a wild value, a jump and a new start."""
+    """Four laps of the rows at uneven steps, with holes, repeats, zeros, an outlier, a jump and a restart."""
     rng, rows = np.random.default_rng(0), np.tile(rows, (4, 1))
     rows[:, 0] = rng.uniform(0.3, 2.5, len(rows))
     rows[:, 1:][rng.random(rows[:, 1:].shape) < 0.2] = np.nan
     rows[30:34, 1], rows[45, 2], rows[70, 0] = 0.25, 40.0, np.inf
     rows[60:, 1] += 8.0
+    rows[12:20, 2] = 0.0
     return rows
 
 
@@ -144,6 +146,7 @@ CASES = [
     {"n_observations": 0, "weight_covariance": "blocks", "flaws": [COLOURED], "outlier_gate": 6.0},
     {"n_observations": 0, "terms": "linear", "propagation": "cubature", "input_lags": 3},
     {"n_observations": 0, "terms": "none", "flaws": [Steps(step=0.3), Limits(ceiling=0.8)]},
+    {"n_observations": 0, "terms": "none", "flaws": [Zeros(longest=3), Steps(step=0.3)]},
     {"n_modes": 1, "flaws": [Repeats(hold=1, verdict=STALE), Misalignment(gain=1.1, delay=0.5, wander=0.01)]},
 ]
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from benchmarks.sensor_cases import RATE, simulated_cases
+from benchmarks.sensor_cases import RATE, ROWS, simulated_cases
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
 from fbf_ros.fbf.layout import Layout, Recording, as_rows
 from fbf_ros.fbf.modelling.design import Structure, first_guess
@@ -24,7 +24,7 @@ SAID = {
     "vibration": ("vibration of .* at # Hz", 11, False),
     "republished": ("a new value every # messages", 3, False),
     "frozen": ("sticks at one value at times; noise of #", 0.015, True),
-    "zeros": ("sticks at one value at times; .*noise of #", 0.015, True),
+    "zeros": ("a false 0 for up to # readings", 15, False),
     "saturated": ("saturates at #", 2.2, True),
     "flips": ("false for up to # readings", 4, False),
     "bunched_stamps": ("readings that are # ms apart", 20, False),
@@ -53,6 +53,22 @@ def test_each_flaw_is_told_with_its_size_in_any_unit(seed, unit):
         match = re.search(words.replace("#", NUMBER), said)
         assert match, f"{name}: {said}"
         assert float(match[1]) == pytest.approx(size * unit**has_unit, rel=0.3), f"{name}: {said}"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_flaw_does_not_hide_another(seed):
+    cases, rows = simulated_cases(seed), np.arange(ROWS)[:, None]
+    coarse, is_lost = cases["coarse_encoder"], np.random.default_rng(seed).random((ROWS, 1)) < 0.1
+    mixtures = [
+        (coarse.readings[rows[:, 0] // 3 * 3], "a new value every 3 messages; steps of 0.12"),
+        (np.where(rows % 300 >= 285, 0.0, coarse.readings), "a false 0 for up to 15 .*steps of 0.12"),
+        (np.where(is_lost, np.nan, cases["low_passed"].readings), "noise of 0.01.? that lasts"),
+        (np.where(is_lost, np.nan, cases["white"].readings), "noise of 0.01.$"),
+        (coarse.readings - coarse.readings[2500], "steps of 0.12"),
+    ]
+    for readings, words in mixtures:
+        said = told_of(coarse._replace(readings=readings), 1.0)
+        assert re.match(f"a: {words}", said), said
 
 
 def follow_two(fbf, truth, first, second):

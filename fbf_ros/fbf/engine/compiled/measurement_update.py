@@ -101,7 +101,7 @@ def correct(
             _settle_weights(m, w, lane)
         if is_direct:
             channel, rates = m.channels[lane, index], m.readout[lane, visible + index]
-            is_repeat = reading == sensor.last or sensor.run > 0.0
+            is_repeat = reading == sensor.last or sensor.run + sensor.voids > 0.0
             if is_repeat and is_stale(sensor, reading, dot(rates, mean), spread_along(top, rates, rates)):
                 continue
             sensor.last = reading

@@ -15,6 +15,7 @@ SURE = 4.0  # standard errors
 CLEAR = 5.0  # a sensor's spread over its noise, from which a scale and a delay can be told
 LONGEST_DELAY = 64.0  # intervals of the slower sensor
 DELAYS = 33  # that are tried in each of two rounds
+SMOOTHED = 0.75  # of a noise's variance: the half that interpolation takes, and a margin
 WIDE = 3.0  # the prior of the offset and the drift, over what was found
 USUAL_WANDER = 0.01  # of the noise, in an interval
 
@@ -60,10 +61,9 @@ class Misalignment(Flaw):
             delays = delay + np.linspace(-width, width, DELAYS)
             errors[1:] = [_fit(readings, datum, times, d, is_clear)[1] for d in delays]
             delay = float(delays[np.argmin(errors[1:])])
-        # Interpolation alone takes up to half of one sensor's noise away, which is no sign of a delay.
-        delay *= errors[0] - min(errors) > min(datum.signal.noise, readings.signal.noise) ** 2 / 2 + (
-            SURE**2 * min(errors) / len(times)
-        )
+        # Interpolation alone takes some of the faster sensor's noise away, which is no sign of a delay.
+        faster = min(readings, datum, key=lambda each: each.signal.interval).signal
+        delay *= errors[0] - min(errors) > SMOOTHED * faster.noise**2 + SURE**2 * min(errors) / len(times)
         (offset, drift, excess), left = _fit(readings, datum, times, delay, is_clear)
         scatter = math.sqrt(left * len(times) / (len(times) - 4))
         return cls(offset=offset, drift=drift, gain=1.0 + excess, delay=delay, scatter=scatter, wander=wander)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats, Integers
 from ..signal import Signal, describe_signal, quantile, step_of
-from .spectrum import NoiseShape, noise_shape, spectrum_of
+from .spectrum import NoiseShape, noise_shape, patched_spectrum, spectrum_of
 
 JUMP = 8.0  # times the ordinary change
 ORDINARY = 0.9  # the share of changes that are
@@ -77,7 +77,8 @@ class Readings:
         if self.known_noise or self.signal.is_coarse or not self.signal.varied:
             return self.known_noise
         is_new = self.rows >= self.since
-        spectrum = spectrum_of(self.times[is_new], self.values[is_new], self.signal.interval)
+        find = patched_spectrum if self.is_noisy and np.count_nonzero(is_new) > ENOUGH else spectrum_of
+        spectrum = find(self.times[is_new], self.values[is_new], self.signal.interval)
         return noise_shape(spectrum, self.signal.scale) if spectrum else None
 
     def with_known_noise(self) -> "Readings":

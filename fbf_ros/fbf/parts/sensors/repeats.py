@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...arrays import Integers
 from ...engine.lanes import BELIEVED, STALE, STALE_IF_MOVING
 from ..signal import quantile
 from .flaw import Flaw, Response
@@ -12,6 +13,7 @@ from .readings import ENOUGH, Readings
 LEAST_HELD = 0.2  # the share of values that a republishing driver sends more than once
 LONGEST_HOLD = 16  # beyond it, a value that is kept may be a set point, unless the changes are small
 OUT_OF_STEP = 0.1  # by which the messages for each value miss a whole number
+ON_THE_BEAT = 0.9  # the share of stays that are such multiples
 LONG = 4  # repeats beyond the hold, which chance does not explain
 LEAST_LIVELY = 0.2  # the share of readings that are new, in a sensor that sometimes freezes
 
@@ -58,7 +60,7 @@ class Repeats(Flaw):
     def sift(self, readings: Readings) -> Readings:
         runs = readings.runs
         run = np.arange(len(readings.values)) - np.repeat(runs.first, runs.length)
-        return readings.at((run == 0) | ((run > self.hold) & (self.freezes == 0)))
+        return readings.at((run == 0) | ((run % (self.hold + 1) == 0) & (self.freezes == 0)))
 
     def apply(self, response: Response) -> None:
         response.delay(self.age)
@@ -69,14 +71,28 @@ class Repeats(Flaw):
         return "; ".join(filter(None, [held, "sticks at one value at times" * (self.freezes > 0)]))
 
 
+def _beat(lengths: Integers) -> tuple[int, float]:
+    """For a sensor too coarse to change at every reading: its stays last whole multiples of the hold."""
+    for every in range(min(int(quantile(lengths, 0.1)), LONGEST_HOLD), 1, -1):
+        longer = lengths[lengths > every]
+        if (
+            len(longer) >= ENOUGH
+            and len(np.unique(longer)) > 2
+            and np.mean(lengths % every == 0) > ON_THE_BEAT
+        ):
+            return every - 1, float(every)
+    return 0, 1.0
+
+
 def _holding(readings: Readings) -> tuple[int, float]:
     """Judged where the value changes briskly before and after, so that rounding cannot be the cause."""
     runs = readings.runs
     lengths = runs.length[np.minimum(np.abs(runs.entry), np.abs(runs.exit)) > readings.brisk].astype(float)
     if len(lengths) < ENOUGH / 2 or np.mean(lengths > 1) < LEAST_HELD:
-        return 0, 1.0
+        return _beat(runs.length)
     shortest, usual, longest = (quantile(lengths, share) for share in (0.1, 0.5, 0.9))
     is_gradual = quantile(np.abs(runs.entry), 0.5) < 0.5 * readings.values.std()
-    if longest - shortest > max(2, usual / 2) or not (usual <= LONGEST_HOLD or is_gradual):
-        return 0, 1.0
+    is_regular = longest - shortest <= max(2, usual / 2) and quantile(runs.length, 0.1) >= shortest - 1
+    if not (is_regular and (usual <= LONGEST_HOLD or is_gradual)):
+        return _beat(runs.length)
     return int(longest) - 1, float(lengths[lengths <= longest].mean())

@@ -16,6 +16,8 @@ from ..signal import quantile
 WINDOWS = (1024, 512, 256, 128, 64, 32)  # readings
 LEAST_WINDOWS, LEAST_COVERED = 4, 0.5  # that fit into the readings; the share that lies in unbroken windows
 GAP, EVEN = 1.75, 1e-3  # of the usual interval
+LONGEST_PATCH = 4  # intervals; over more, a straight line misses the motion by more than the noise
+OFF_THE_GRID = 0.15  # intervals
 FIRST_BIN, BANDS = 3, 32  # the window smears the lowest frequencies
 STEEP = (2, 3, 4)  # a motion's spectrum falls like that of so many integrators
 MEMORIES = np.geomspace(0.7, 32.0, 14)  # readings; a slower error cannot be told from the signal
@@ -46,6 +48,25 @@ class NoiseShape(NamedTuple):
     differenced: float = 0.0
     memory: float = 0.0
     order: int = 0
+
+
+def patched_spectrum(times: Floats, values: Floats, interval: float) -> Spectrum | None:
+    """With lost readings filled in by straight lines, and the colour that this gives a white noise undone."""
+    steps = np.diff(times) / max(quantile(np.diff(times), 0.5), 1e-9)
+    spans = np.round(steps).astype(int)
+    if quantile(np.abs(steps - spans), 0.75) > OFF_THE_GRID:  # the sensor is irregular, and has lost nothing
+        return spectrum_of(times, values, interval)
+    spans[(spans < 1) | (spans > LONGEST_PATCH)] = 1
+    known = np.r_[0, np.cumsum(spans)]
+    filled = [np.interp(np.arange(known[-1] + 1), known, each) for each in (times, values)]
+    if (spectrum := spectrum_of(filled[0], filled[1], interval)) is None:
+        return None
+    # Each reading is spread over a tent, whose sides reach to its neighbours.
+    lags, widths = np.arange(1, LONGEST_PATCH), np.arange(1, LONGEST_PATCH + 1)[:, None]
+    sides = np.maximum(1 - lags / widths, 0.0) @ np.exp(1j * math.tau * np.outer(lags, spectrum.cycles))
+    pairs, counts = np.unique([spans[:-1] - 1, spans[1:] - 1], axis=1, return_counts=True)
+    colour = counts @ np.abs(1 + sides[pairs[0]].conj() + sides[pairs[1]]) ** 2 / spans[1:].sum()
+    return spectrum._replace(power=spectrum.power / colour)
 
 
 def spectrum_of(times: Floats, values: Floats, interval: float) -> Spectrum | None:
