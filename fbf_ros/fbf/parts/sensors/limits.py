@@ -9,7 +9,7 @@ from .flaw import Flaw, Response
 from .readings import Readings
 
 LEAST_PILE = 4  # readings at the very same extreme
-HEADROOM = 1.3  # spreads of the readings within the limits, by which the signal is taken to pass one at most
+HEADROOM = 1.15  # spreads of the readings within the limits, by which the signal is taken to pass one at most
 
 
 @dataclass(frozen=True, kw_only=True)
