@@ -210,12 +210,11 @@ class Supervisor:
 
     def _would_lose_a_datum(self, rows: Floats) -> bool:
         """Whether the model knows a sensor's offset from a first sensor that is silent in all of `rows`."""
-        sensors, is_heard = (
-            self.layout.sensors,
-            (np.abs(rows[:, self.layout.sensor_columns]) < LARGEST).any(0),
-        )
+        sensors, is_given = self.layout.sensors, np.abs(rows[:, self.layout.sensor_columns]) < LARGEST
         return any(
-            isinstance(part, Misalignment) and part.scatter and not is_heard[sensors.index(sensors[place.of])]
+            isinstance(part, Misalignment)
+            and part.scatter
+            and not is_given[:, sensors.index(sensors[place.of])].any()
             for place, part in self.model.design.parts.items()
         )
 
