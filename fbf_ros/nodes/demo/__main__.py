@@ -22,10 +22,11 @@ def main() -> int:
     parser.add_argument(
         "--rate", type=float, help="samples per second (default: 100 or 200; real time is 50)"
     )
+    parser.add_argument("--seed", type=int, default=0, help="of the motion and the noise (default: 0)")
     parser.add_argument("--picture", type=Path, help="where to save it (default: output/SYSTEM.png)")
     arguments = parser.parse_args()
     try:
-        demo = find_demo(arguments.system, arguments.motion)
+        demo = find_demo(arguments.system, arguments.motion)._replace(seed=Scenario(seed=arguments.seed).seed)
         if arguments.rate is not None:
             demo = demo._replace(rate=Scenario(rate=arguments.rate).rate)
     except SettingError as error:

@@ -25,6 +25,7 @@ class Demo(NamedTuple):
     scored: int
     shown: int  # the last steps, which the picture draws one by one
     rate: float  # Hz
+    seed: int = 0
 
     @property
     def steps(self) -> int:

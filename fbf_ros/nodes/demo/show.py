@@ -63,6 +63,7 @@ def record(demo: Demo, interrupted: Callable[[], bool]) -> tuple[dict[str, Float
     namespace = f"/fbf_demo_{os.getpid()}"
     system = demo.system
     scenario = {"system": system, "rate": demo.rate, "steps": demo.steps, "wait_for": ["fbf", "demo"]}
+    scenario["seed"] = demo.seed
     if demo.motion:
         scenario["motion"] = demo.motion
     estimator = node_command(

@@ -32,9 +32,9 @@ def compiled():
     FunctionalBayesianFilter(1).prepare()
 
 
-def true_model_error():
+def true_model_error(seed):
     """RMSE of a cubature filter that has the kinematics, on the tips that the demo is scored on."""
-    rows = list(samples(Scenario(steps=TASK.steps)))
+    rows = list(samples(Scenario(steps=TASK.steps, seed=seed)))
     truth, tips = (np.array([row[topic] for row in rows]) for topic in (TRUTH, "tip"))
     noise, start_std = np.full(2, arm.TIP_NOISE_STD), np.full(2, arm.ENCODER_NOISE_STD)
     model = KnownModel(unchanged, arm.tip, arm.WALK_STD, noise, truth[TASK.learning - 1], start_std)
@@ -47,23 +47,26 @@ def printed_scores(log):
     return np.array(re.findall(r"RMSE ([\d.]+) rad; .* (\d+)% of", log), dtype=float).T
 
 
+@pytest.mark.alone
 def test_on_the_repeated_task_the_arm_demo_beats_a_filter_that_has_the_kinematics(
     robot, session_members, tmp_path
 ):
     pytest.importorskip(
         "numba", reason="without Numba, tuning may not finish within the demo's short teach-in"
     )
-    process = robot.run([*DEMO, "arm_ik", "--motion", "task"])
-    assert process.wait(120) == 0
-    assert session_members(process.pid) == []
-    assert f"{TASK.steps} of {TASK.steps} steps were answered" in robot.log()
-    errors, held = printed_scores(robot.log())
-    assert (errors <= 0.3 * true_model_error()).tolist() == [True, True]
-    # One run holds only a dozen independent errors. test_search.py holds several runs to 90 to 99%.
-    assert (held >= 80).all()
+    seeds = range(4)  # one run holds only a dozen independent errors
+    for seed in seeds:
+        process = robot.run([*DEMO, "arm_ik", "--motion", "task", "--seed", str(seed)])
+        assert process.wait(120) == 0
+        assert session_members(process.pid) == []
+    assert robot.log().count(f"{TASK.steps} of {TASK.steps} steps were answered") == len(seeds)
+    errors, held = printed_scores(robot.log()).reshape(2, len(seeds), 2)
+    assert (errors <= 0.3 * np.array([true_model_error(seed) for seed in seeds])).all()
+    assert 90 <= held.mean() <= 99
     assert imread(tmp_path / "output" / "arm_ik.png").std() > 0.05
 
 
+@pytest.mark.alone
 @pytest.mark.parametrize(("arguments", "system", "joints"), [([], "arm_ik", 2), (["arm6"], "arm6", 6)])
 def test_a_reaching_arm_is_scored_after_its_teach_in(
     robot, session_members, tmp_path, arguments, system, joints
