@@ -1,0 +1,1 @@
+"""The joint filter: its equations, its likelihoods and its sparse Gaussian process."""
