@@ -16,7 +16,7 @@ from .source import DISOWNED, DROPPED, LATE, NEW_FRAME, NOT_FINITE, REPEATED, So
 from .timing.frames import FrameWatch, Verdict, frame_text
 from .timing.horizon import Horizon
 from .timing.stamps import JUMP_AHEAD, JUMP_BACK, MESSAGES_TO_CONFIRM, Clock, Reading
-from .timing.timeline import Timeline
+from .timing.timeline import Overlap, Timeline
 
 # For this long after a topic's first message, new joints may turn up from a second publisher.
 DISCOVERY = 2 * SECOND
@@ -210,14 +210,19 @@ class Intake:
             timeline.add_commands(commands, reading.stamp)
         if has_measurements:
             measured = [key for key, value in values.items() if value == value and key not in commands]
-            sample, is_repeat = timeline.add_measurements(reading)
+            sample, overlap = timeline.add_measurements(reading)
             if verdict is Verdict.CHANGED:
                 sample.starts_anew = True
                 self.horizon.start_anew(sample.stamp)
                 self.restarts += 1
             self.horizon.note(measured, reading.stamp, timeline.newest or 0)
-            if is_repeat:
+            if overlap is not Overlap.NONE:
                 source.count(REPEATED, reading.receipt)
+            stamps_advance = is_stamped and sample.stamp > timeline.samples[0].stamp
+            if overlap is Overlap.OTHER_VALUES and stamps_advance:
+                self.notices.say(
+                    Level.WARN, f"{source.topic}: messages with one stamp disagree, as from two publishers"
+                )
             if source.is_filtered:
                 sample.unanswered.append(reading)
             self.last_measured, self._refused = reading.receipt, (0, 0)

@@ -1,6 +1,7 @@
 """Recent measurements in the order of their stamps, and the commands and labels held between them."""
 
 import bisect
+import enum
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -14,7 +15,17 @@ from .stamps import Reading
 
 # Bounds the work of one replay, whatever the rate of the topics.
 MAX_SAMPLES = 512
+# Of more readings with one stamp, as from a clock that is stuck, each replaces the one before.
+_MAX_AT_ONE_STAMP = 8
 _END_OF_TIME = 2**63
+
+
+class Overlap(enum.Enum):
+    """What a reading's sensors had given for its stamp before."""
+
+    NONE = enum.auto()
+    SAME_VALUES = enum.auto()
+    OTHER_VALUES = enum.auto()
 
 
 class Row(NamedTuple):
@@ -30,7 +41,7 @@ class Row(NamedTuple):
 
 @dataclass(slots=True)
 class Sample:
-    """All that was measured at one stamp, on whichever topics."""
+    """What was measured at one stamp, on whichever topics: at most one reading of each sensor."""
 
     stamp: int
     receipt: int
@@ -79,29 +90,42 @@ class Timeline:
     def end(self) -> int:
         return self.start + len(self.samples)
 
-    def add_measurements(self, reading: Reading) -> tuple[Sample, bool]:
-        """Insert a reading whose stamp is not below `floor`, or merge it into the sample of that stamp.
+    def add_measurements(self, reading: Reading) -> tuple[Sample, Overlap]:
+        """Merge a reading whose stamp is not below `floor` into a sample of that stamp, or insert a new one.
 
-        Returns that sample, and whether it already had all of these channels.
+        A sensor's second value for a stamp is a step of its own, so the filter's gate judges both.
         """
         stamp = reading.stamp
-        index = bisect.bisect_left(self._stamps, stamp)
+        first = index = bisect.bisect_left(self._stamps, stamp)
+        end = bisect.bisect_right(self._stamps, stamp, first)
+        while index < min(end, first + _MAX_AT_ONE_STAMP - 1) and self._contradicts(reading, index):
+            index += 1
         self.changed = min(self.changed, self.start + index)
-        if index < len(self.samples) and self._stamps[index] == stamp:
+        overlap = Overlap.OTHER_VALUES if index > first else Overlap.NONE
+        if index < end:
             sample = self.samples[index]
-            is_repeat = reading.values.keys() <= sample.values.keys()
+            if index == first and reading.values.keys() <= sample.values.keys():
+                overlap = Overlap.SAME_VALUES
             for key, value in reading.values.items():
                 if not math.isnan(value) or key not in sample.values:
                     sample.values[key] = value
             sample.variances.update(reading.variances)
-            return sample, is_repeat
+            return sample, overlap
         sample = Sample(stamp, reading.receipt, reading.values, reading.variances)
         self.samples.insert(index, sample)
         self._stamps.insert(index, stamp)
         if self.newest is None or stamp > self.newest:
             self.newest = stamp
             self.floor = max(self.floor, stamp - self.window)
-        return sample, False
+        return sample, overlap
+
+    def _contradicts(self, reading: Reading, index: int) -> bool:
+        held, commands = self.samples[index].values, self.keys["input"]
+        return any(
+            abs(value - held[key]) > 0  # false where either is NaN
+            for key, value in reading.values.items()
+            if key in held and key not in commands
+        )
 
     def add_commands(self, values: dict[str, float], since: int, receipt: int | None = None) -> None:
         """Hold commands from the stamp `since` on. With `receipt`, they time out by the time of receipt."""
