@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Mapping
 from typing import Any, NoReturn
 
@@ -11,11 +12,12 @@ from ..logs.options import CsvOptions
 from ..stream.config import ALGORITHMS, FILTER_PREFIX, Config, config_from_parameters
 
 # Which settings of Config each command takes as options. The rest matter only to the node.
-_CHANNELS = ("state", "observe", "input", "mode", "rotation", "angles")
+_CHANNELS = ("state", "observe", "input", "mode", "rotation", "angles", "degrees")
+_KNOWN = ("transition", "observation", "unmeasured", "urdf", "tip", "plugins")
 _ONLY_FOR_BAGS = ("receipt_time", "message_variance", "history", "input_timeout")
 _RUNNING = ("algorithm", "model", "learning", "forecast")
 _BAG_OUTPUT = ("filtered", "output_rate")
-_CONFIG_OPTIONS = (*_CHANNELS, *_ONLY_FOR_BAGS, *_RUNNING, *_BAG_OUTPUT)
+_CONFIG_OPTIONS = (*_CHANNELS, *_KNOWN, *_ONLY_FOR_BAGS, *_RUNNING, *_BAG_OUTPUT)
 _MEANINGS_HERE = {
     "state": "What to estimate: [NAME=]COLUMN, or [NAME=]TOPIC:FIELD in a bag. Default: the channels of "
     "--model, else every column of numbers but time.",
@@ -24,10 +26,25 @@ _MEANINGS_HERE = {
     "model": "Start from this model file.",
     "learning": "With --no-learning, the weights and the tuning are frozen.",
     "forecast": "Also write the state this many seconds after each estimate.",
+    "urdf": "A URDF, whose joints the states are named after. Unset with --tip: a bag's robot_description.",
+}
+_PLACEHOLDERS = {
+    "transition": "FILE.py:NAME",
+    "observation": "FILE.py:NAME",
+    "urdf": "FILE",
+    "tip": "LINK",
+    "plugins": "MODULE",
+    FILTER_PREFIX + "bandwidth": "HZ",
 }
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **details: Any) -> None:
+        super().__init__(**details)
+        self._negative_number_matcher = re.compile(
+            r"-\.?\d"
+        )  # Before Python 3.14, -1e3 passes for an option.
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"fbf: error: {message} (see {self.prog} --help)\n")
 
@@ -40,6 +57,13 @@ class _Version(argparse.Action):
 
         print(version_text())
         parser.exit()
+
+
+class _Switches(argparse.Action):
+    """A list of truth values. The bare option is true for all."""
+
+    def __call__(self, parser: argparse.ArgumentParser, namespace: Any, words: Any, *_: Any) -> None:
+        setattr(namespace, self.dest, [word == "true" for word in words] or [True])
 
 
 def option_name(name: str) -> str:
@@ -68,7 +92,8 @@ def build_parser() -> argparse.ArgumentParser:
     filtering.add_argument("--plot", metavar="FILE.png", help="Draw measurements, estimates and innovations.")
     filtering.add_argument("--smooth", action="store_true", help="Let each row use the later rows too.")
     filtering.add_argument("--save-model", metavar="FILE", help="Save the model as it is at the end.")
-    _add_config(filtering, {"channels": _CHANNELS, "running": _RUNNING, "bags": _ONLY_FOR_BAGS + _BAG_OUTPUT})
+    groups = {"channels": _CHANNELS, "what you know": _KNOWN}
+    _add_config(filtering, {**groups, "running": _RUNNING, "bags": _ONLY_FOR_BAGS + _BAG_OUTPUT})
     _add_filter_settings(filtering, tuple(ALGORITHMS))
 
     fitting = add_command("fit", "Find the best model for a whole recording.")
@@ -76,10 +101,12 @@ def build_parser() -> argparse.ArgumentParser:
     fitting.add_argument(
         "--plot", metavar="FILE.png", help="Draw how well the observations and inputs alone tell the state."
     )
-    _add_config(fitting, {"channels": _CHANNELS, "bags": _ONLY_FOR_BAGS})
+    _add_config(fitting, {**groups, "bags": _ONLY_FOR_BAGS})
     _add_filter_settings(fitting, ("default",))
 
-    add_command("inspect", "Show what a model file holds.").add_argument("model", metavar="MODEL")
+    inspecting = add_command("inspect", "Show what a model file holds.")
+    inspecting.add_argument("model", metavar="MODEL")
+    _add_option(inspecting, "plugins", specs(Config)["plugins"])
     return parser
 
 
@@ -151,17 +178,17 @@ def _add_option(group: Any, name: str, spec: Spec, meaning: str | None = None) -
     details: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
     if spec.kind is not bool:
         word = "N" if spec.kind is int else "X" if spec.kind is float else "NAME"
-        details = {
-            "type": spec.kind,
-            "choices": spec.choices or None,
-            "metavar": None if spec.choices else word,
-        }
-    if spec.many:
+        details = {"type": spec.kind, "metavar": _PLACEHOLDERS.get(name, word)}
+    if spec.choices:
+        details["metavar"] = f"{{{','.join(spec.choices)}}}"
+        # Any other collection is the registry's, to which the plugins have yet to add.
+        details["choices"] = spec.choices if isinstance(spec.choices, tuple) else None
+    if spec.many and spec.kind is bool:
+        details = {"nargs": "*", "action": _Switches, "type": str.lower, "choices": ("true", "false")}
+    elif spec.many:
         details |= {"nargs": "+", "action": "extend"}
     if name == "rotation":
         details |= {"nargs": 4, "metavar": ("QX", "QY", "QZ", "QW")}
-    elif name == FILTER_PREFIX + "bandwidth":
-        details["metavar"] = "HZ"
     default = f" Default: {str(spec.default).lower()}." if spec.default not in (None, (), "") else ""
     text = ((meaning or spec.meaning) + default).replace("%", "%%")
     group.add_argument(option_name(name), dest=name, default=argparse.SUPPRESS, help=text, **details)

@@ -5,9 +5,10 @@ import contextlib
 from collections.abc import Iterator
 from decimal import Decimal
 
-from ..fbf.errors import DataError
-from ..logs.bag_reader import BagLog, NoSuchTopicError
-from ..stream.config import Config
+from ..fbf.errors import DataError, SettingError
+from ..logs.bag_reader import BagLog, NoSuchTopicError, is_bag
+from ..stream.config import DESCRIPTION_TOPIC, Config
+from ..stream.functions import with_description
 from ..stream.health.diagnostics import clock_advice, missing_elements
 from ..stream.intake import DISCOVERY, Intake
 from ..stream.playback import Received, final_rows
@@ -19,6 +20,20 @@ from .degrees import DegreeWatch
 
 def open_bag(arguments: argparse.Namespace, config: Config) -> BagLog:
     return BagLog(arguments.log, config.topic_types, getattr(arguments, "msg_path", ()), warn)
+
+
+def with_recorded_urdf(arguments: argparse.Namespace, config: Config) -> Config:
+    """Where the node would wait for a URDF on its topic, a bag's is taken."""
+    if not (config.awaits_description and is_bag(arguments.log)):
+        return config
+    with contextlib.closing(open_bag(arguments, config)) as bag:
+        try:
+            bag.message_type(DESCRIPTION_TOPIC)
+        except NoSuchTopicError as error:
+            raise SettingError(f"tip needs urdf, or the topic {DESCRIPTION_TOPIC}: {error}") from error
+        with contextlib.closing(bag.messages([DESCRIPTION_TOPIC])) as messages:
+            text = next((str(getattr(message, "data", "")) for _, message, _ in messages), "")
+    return with_description(config, text)
 
 
 class BagFeed:
@@ -50,7 +65,7 @@ class BagFeed:
         angles = [
             channel
             for channel in self._intake.catalogue.channels
-            if channel.role == "state" and channel.name in self._intake.layout.angles
+            if channel.role == "state" and channel.name in self._intake.layout.radians
         ]
         for message in with_progress(messages, "working", lambda: self._bag.fraction_read):
             yield message

@@ -37,29 +37,38 @@ def csv_samples(
         for role in ROLES
     }
     used = [index for role in ROLES for _, index in chosen[role] if index != _ABSENT]
-    if not chosen["state"]:
+    needs_state = not (config.unmeasured and config.observe)
+    if needs_state and not chosen["state"]:
         chosen["state"] = [(log.names[index], index) for index in log.signal_columns() if index not in used]
         for name, _ in chosen["state"][:MAX_CHANNELS]:
             log.columns.find(name)  # refuses two columns of one name
     rotations = tuple(_element(entry, chosen["state"], used, log) for entry in config.rotation)
-    if not chosen["state"]:
+    if needs_state and not chosen["state"]:
         raise DataError(f"{path} has no column of numbers to filter; it has {columns.listing(log.names)}")
     for index in used:
         if used.count(index) > 1:
             raise SettingError(f"the column {log.names[index]} is named twice among the channels")
     sensors, observations, inputs, modes = (tuple(name for name, _ in chosen[role]) for role in ROLES)
-    angles = [sensors[index] for name in config.angles for index in columns.matches(name, sensors)[:1]]
+    states = sensors + config.unmeasured
     layout = NamedLayout(
         sensors,
         observations,
         inputs,
-        config.angles if len(angles) < len(config.angles) else tuple(angles),
+        _as_spelled(config.angles + config.degrees, states),
         modes,
         rotations,
         origins=tuple(name if index == _ABSENT else log.names[index] for name, index in chosen["state"]),
+        unmeasured=config.unmeasured,
+        degrees=_as_spelled(config.degrees, states),
     )
     indices = [index for role in NUMBER_ROLES for _, index in chosen[role]]
     return layout, _csv_rows(log, indices, [index for _, index in chosen["mode"]], layout)
+
+
+def _as_spelled(names: Sequence[str], states: Sequence[str]) -> tuple[str, ...]:
+    """The states that these names stand for. One that stands for none is kept, to be refused."""
+    spelled = (next((states[index] for index in columns.matches(name, states)), name) for name in names)
+    return tuple(dict.fromkeys(spelled))
 
 
 def _element(entry: str, sensors: list[tuple[str, int]], used: list[int], log: CsvLog) -> str:
@@ -109,7 +118,7 @@ def _csv_rows(
     newest, interval, rows_behind = None, 0.0, 0
     said: set[str] = set()
     degrees = DegreeWatch()
-    angles = [(place, name) for place, name in enumerate(layout.sensors) if name in layout.angles]
+    angles = [(place, name) for place, name in enumerate(layout.sensors) if name in layout.radians]
     for place, name in angles:
         if indices[place] != _ABSENT:
             degrees.check_unit(name, f"{log.names[indices[place]]} {log.unit(indices[place])}")

@@ -7,7 +7,7 @@ from .console import warn
 
 # Radians are kept within ±π or within 0 to 2π, give or take the noise.
 _LARGEST_RADIANS = 2.2 * math.pi
-_ADVICE = "--angles wraps radians at ±π, so convert degrees to radians or leave the channel out of --angles"
+_ADVICE = "--angles wraps radians at ±π, so name this channel under --degrees instead"
 
 
 class DegreeWatch:

@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
-from itertools import repeat
+from itertools import groupby, repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,15 +24,17 @@ from ..stream.channels.fields import SECOND
 from ..stream.channels.orientations import angle_names
 from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
 from ..stream.config import Config
+from ..stream.functions import source_files
 from ..stream.health.diagnostics import withholding
 from ..stream.pipeline import Pipeline
 from ..stream.playback import replay
 from ..stream.publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, doubted, filtered_topic
 from ..stream.publishing.poses import MessageMaker, pose_topics
 from ..stream.timing.hindsight import absent_in_hindsight
+from ..stream.timing.stepper import outward
 from . import recordings
 from .arguments import read_config, refuse_idle_options
-from .bag_feed import BagFeed, open_bag, seconds
+from .bag_feed import BagFeed, open_bag, seconds, with_recorded_urdf
 from .console import progress, warn
 from .destinations import check_destinations, text_output
 from .plot import Trace, check_picture_path
@@ -52,6 +54,7 @@ def run(arguments: argparse.Namespace) -> None:
     refuse_idle_options(arguments, from_bag)
     config = read_config(arguments)
     _check_request(arguments, config, from_bag, to_bag)
+    config = with_recorded_urdf(arguments, config)
     model, warnings = load_model(config)
     config = with_channels_of(model, config, on_topics=from_bag)
     for warning in warnings:
@@ -66,11 +69,11 @@ def run(arguments: argparse.Namespace) -> None:
             if arguments.smooth:
                 results = _smooth(estimator, rows, layout, config if from_bag else None, model is not None)
             else:
-                results = _step(estimator, rows, config)
+                results = _step(estimator, rows, layout, config)
         writer = None
         if not to_bag:
             file = stack.enter_context(text_output(arguments.output))
-            has_rates = getattr(estimator.settings, "form", "map") != "map"
+            has_rates = getattr(estimator.settings, "form", "map") != "map" and not config.transition
             is_default = isinstance(estimator, fbf.FunctionalBayesianFilter)
             has_senses = is_default and bool(layout.observations or layout.inputs)
             writer = EstimateWriter(
@@ -106,7 +109,7 @@ def _check_request(arguments: argparse.Namespace, config: Config, from_bag: bool
     if arguments.plot is not None:
         check_picture_path(arguments.plot)
     outputs = (arguments.output, arguments.plot, arguments.save_model)
-    check_destinations(outputs, (arguments.log, arguments.config, config.model))
+    check_destinations(outputs, (arguments.log, arguments.config, config.model, *source_files(config)))
 
 
 def _turns(layout: NamedLayout) -> list[list[tuple[str, int]]]:
@@ -126,11 +129,13 @@ def _filter_for(layout: NamedLayout, model: Filter | None, config: Config) -> Fi
     return estimator
 
 
-def _step(estimator: Filter, rows: Iterable[TimedRow], config: Config) -> Iterator[Answer]:
+def _step(
+    estimator: Filter, rows: Iterable[TimedRow], layout: NamedLayout, config: Config
+) -> Iterator[Answer]:
     for time, row in rows:
-        estimate = recordings.step(estimator, row)
+        estimate = recordings.step(estimator, row, layout.conversions)
         forecast = estimator.forecast(1, dt=config.forecast)[0] if config.forecast else None
-        yield Answer(time, row.measurement, estimate, forecast)
+        yield Answer(time, row.measurement, estimate, forecast and outward(forecast, layout.conversions))
 
 
 def _smooth(
@@ -142,15 +147,17 @@ def _smooth(
     times, recording = recordings.as_recording(rows, layout)
     with progress("smoothing") as show:
         estimates = fbf.smooth(estimator, recordings.in_filter(recording, layout), show)
-    if layout.orientations:
-        estimates = list(map(layout.orientations.estimate, estimates))
+    estimates = [outward(estimate, layout.conversions) for estimate in estimates]
     absent: Sequence[Sequence[int]] = [()] * len(times)
     if of_bag is not None:
         stamps = [int(time * SECOND) for time in times]
         absent = absent_in_hindsight(of_bag, layout, has_model, stamps, recording, estimates)
         if withheld := sorted(set().union(*absent)):
             warn(withholding(withheld, layout.states))
-    return map(Answer, times, np.asarray(recording.measurements), estimates, repeat(None), absent)
+    answers = map(Answer, times, np.asarray(recording.measurements), estimates, repeat(None), absent)
+    if of_bag is None:
+        return answers
+    return (next(same_stamp) for _, same_stamp in groupby(answers, key=lambda answer: answer.time))
 
 
 def _replay_bag(

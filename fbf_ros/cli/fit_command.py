@@ -13,8 +13,10 @@ from ..fbf.fitting import MAX_ROWS, FitReport
 from ..fbf.teaching.stand_in import MOST_SENSES, MOST_STATES
 from ..logs.bag_reader import is_bag
 from ..stream.channels.roster import NamedLayout
+from ..stream.functions import source_files
 from . import recordings, teaching_report
 from .arguments import read_config, refuse_idle_options
+from .bag_feed import with_recorded_urdf
 from .console import progress, table, warn
 from .destinations import check_destinations
 from .inspect_command import findings_text, settings_table
@@ -27,13 +29,16 @@ def run(arguments: argparse.Namespace) -> None:
     refuse_idle_options(arguments, is_bag(arguments.log))
     # The configuration's model is the one that the node will load: often this very output.
     config = dataclasses.replace(read_config(arguments), model="", filtered=())
+    config = with_recorded_urdf(arguments, config)
     if arguments.plot is not None:
         check_picture_path(arguments.plot)
         if not (config.observe or config.input):
             raise SettingError(
                 "--plot draws the estimate from other sensors, so it needs --observe or --input"
             )
-    check_destinations([arguments.output, arguments.plot], [arguments.log, arguments.config])
+    check_destinations(
+        [arguments.output, arguments.plot], [arguments.log, arguments.config, *source_files(config)]
+    )
     with contextlib.ExitStack() as stack:
         layout, rows = recordings.open_samples(arguments, config, None, stack)
         estimator = layout.new_filter(config)
@@ -43,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         with progress("fitting") as show:
             report = fbf.fit(estimator, recordings.in_filter(recording, layout), show)
         for _, row in rows:
-            recordings.step(estimator, row, layout.orientations)
+            recordings.step(estimator, row, layout.conversions)
     estimator.save(arguments.output)
     print(f"Settings:\n{settings_table(estimator)}\n")
     print(f"{findings_text(estimator)}\n")

@@ -8,12 +8,15 @@ from typing import Any
 from .. import fbf
 from ..fbf.protocol import Filter
 from ..logs.tables.columns import listing
+from ..stream.channels.units import settings_as_given, states_in_degrees
 from ..stream.config import ALGORITHMS
 from ..stream.health.diagnostics import found_in
+from ..stream.user_code import import_plugins
 from .console import table
 
 
 def run(arguments: argparse.Namespace) -> None:
+    import_plugins(getattr(arguments, "plugins", ()))
     model = fbf.load_filter(arguments.model)
     health = model.health
     algorithm = next(name for name, kind in ALGORITHMS.items() if isinstance(model.settings, kind))
@@ -29,6 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
         ("state", ", ".join(states)),
         ("sensors", len(model.sensors)),
         ("angles", ", ".join(states[index] for index in model.angles) or "none"),
+        ("degrees", ", ".join(states[index] for index in states_in_degrees(model)) or "none"),
         ("rotations", ", ".join(rotations) or "none"),
         ("observe", ", ".join(_names(model, "observation", model.n_observations)) or "none"),
         ("input", ", ".join(_names(model, "input", model.n_inputs)) or "none"),
@@ -56,7 +60,7 @@ def settings_table(model: Filter) -> str:
     given = dataclasses.asdict(model.settings)
     return table(
         (f"{name}:", _as_yaml(value), "# tuned" if given[name] is None else "")
-        for name, value in dataclasses.asdict(model.tuned_settings).items()
+        for name, value in dataclasses.asdict(settings_as_given(model, model.tuned_settings)).items()
         if value is not None
     )
 

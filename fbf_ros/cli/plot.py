@@ -100,9 +100,8 @@ def draw_channel(axes: Any, time: Floats, measured: Floats, mean: Floats, std: F
     is_measured = np.isfinite(measured).any(axis=1)
     is_known = np.logical_or.accumulate(is_measured) | ~is_measured.any()  # With a model it may never be.
     mean = np.where(is_known, mean, np.nan)
-    axes.broken_barh(
-        gaps(time, is_measured), (0, 1), transform=axes.get_xaxis_transform(), color="#fbe9d0", label="gap"
-    )
+    spans = gaps(time, is_measured) if measured.size else []  # A state with no sensor has none.
+    axes.broken_barh(spans, (0, 1), transform=axes.get_xaxis_transform(), color="#fbe9d0", label="gap")
     repeated = np.repeat(time, measured.shape[1])
     axes.plot(repeated, measured.ravel(), ".", color="0.55", markersize=1.5, label="measurement")
     band = (mean - Z_95 * std, mean + Z_95 * std)

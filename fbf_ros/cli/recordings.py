@@ -61,11 +61,13 @@ def as_recording(rows: Iterable[TimedRow], layout: NamedLayout) -> tuple[list[De
 
 
 def in_filter(recording: Recording, layout: NamedLayout) -> Recording:
-    """With each orientation as the quaternion that the filter takes."""
-    if (orientations := layout.orientations) is None:
-        return recording
-    return dataclasses.replace(
-        recording,
-        measurements=np.array([orientations.measurement(row) for row in np.asarray(recording.measurements)]),
-        variances=np.array([orientations.variance(row) for row in np.asarray(recording.variances)]),
-    )
+    """With the channels as the filter takes them."""
+    for conversion in layout.conversions:
+        recording = dataclasses.replace(
+            recording,
+            measurements=np.array(
+                [conversion.measurement(row) for row in np.asarray(recording.measurements)]
+            ),
+            variances=np.array([conversion.variance(row) for row in np.asarray(recording.variances)]),
+        )
+    return recording

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..fbf.errors import SettingError
@@ -10,13 +10,16 @@ from ..fbf.paper.paper_settings import PaperSettings
 from ..fbf.schema import Checked, Spec, setting, specs, unknown_key
 from ..fbf.settings import Settings
 from .channels.selectors import ROLES, Selector
+from .user_code import import_plugins
 
 NODE_NAME = "fbf"
 ALGORITHMS: dict[str, Any] = {"default": Settings, "paper": PaperSettings}
 FILTER_PREFIX = "filter."
+DESCRIPTION_TOPIC = "robot_description"
 # Every ROS node has these, so a parameter file may hold them.
 OWNED_BY_RCLPY = ("use_sim_time", "start_type_description_service")
 _ROS_PARAMETERS = (*OWNED_BY_RCLPY, "qos_overrides")
+_NOT_IN_THE_PAPER = ("mode", "rotation", "transition", "observation", "tip")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +30,13 @@ class Config(Checked):
         str, (), "What to estimate, each as [NAME=]TOPIC:FIELD. Two entries with one NAME are two sensors.",
         many=True,
     )  # fmt: skip
-    observe: tuple[str, ...] = setting(str, (), "Sensors that are unknown functions of the state.", many=True)
+    unmeasured: tuple[str, ...] = setting(
+        str, (), "Names of states with no sensor, which a known model needs. In x they follow the others.",
+        many=True,
+    )  # fmt: skip
+    observe: tuple[str, ...] = setting(
+        str, (), "Sensors that are functions of the state, unknown or roughly known.", many=True
+    )
     input: tuple[str, ...] = setting(str, (), "Known commands.", many=True)
     mode: tuple[str, ...] = setting(
         str, (), "Labels on which the dynamics depend, such as a gear or a gait: text, a bool or an integer.",
@@ -40,6 +49,26 @@ class Config(Checked):
     angles: tuple[str, ...] = setting(
         str, (), "Names of state channels that wrap at ±π. A quaternion's roll and yaw always do.", many=True
     )
+    degrees: tuple[str, ...] = setting(
+        str, (), "Names of state channels that are angles in degrees, and so wrap at ±180.", many=True
+    )
+    transition: str = setting(
+        str, "", "Known dynamics f(x, u, dt), which gives the next x, as FILE.py:NAME or package.module:NAME."
+    )
+    observation: str = setting(
+        str, "", "A known h(x), which gives the observations, as FILE.py:NAME or package.module:NAME."
+    )
+    urdf: str = setting(
+        str, "", "A URDF, as a file or as text, whose joints the states are named after. Unset with `tip`: "
+        f"the one on the topic {DESCRIPTION_TOPIC}.",
+    )  # fmt: skip
+    tip: str = setting(
+        str, "", "The URDF's link that is observed: its position, or its position and then its quaternion."
+    )
+    plugins: tuple[str, ...] = setting(
+        str, (), "Modules with parts of your own, each as package.module or FILE.py, to import first.",
+        many=True,
+    )  # fmt: skip
     types: tuple[str, ...] = setting(
         str, (), "Message types, each as TOPIC=package/msg/Type. Unlisted: the publisher's type.", many=True
     )
@@ -105,13 +134,29 @@ class Config(Checked):
         object.__setattr__(self, "child_frame", self.child_frame.lstrip("/"))  # tf2 refuses the slash
         if not isinstance(self.filter, ALGORITHMS[self.algorithm]):
             raise SettingError(f"algorithm {self.algorithm} cannot take {type(self.filter).__name__}")
-        for key in ("mode", "rotation") if self.algorithm == "paper" else ():
+        for key in _NOT_IN_THE_PAPER if self.algorithm == "paper" else ():
             if getattr(self, key):
                 raise SettingError(f"Algorithm 1 cannot take a {key}; use the default algorithm for it")
         if len(self.rotation) % 4 or len(set(self.rotation)) < len(self.rotation):
             raise SettingError(
                 f"a rotation is four different channels (x, y, z, w), not {', '.join(self.rotation)}"
             )
+        if self.urdf and not self.tip:
+            raise SettingError("urdf needs tip, the name of the link that is observed")
+        if self.tip and self.observation:
+            raise SettingError("tip and observation both say what the observations are; give one of them")
+        if self.unmeasured and not (self.transition or self.knows_observations):
+            raise SettingError("unmeasured needs a known model to go by: transition, observation or tip")
+
+    @property
+    def knows_observations(self) -> bool:
+        """Whether the observations tell the state without having been taught."""
+        return bool(self.observation or self.tip)
+
+    @property
+    def awaits_description(self) -> bool:
+        """Whether the URDF has yet to come on `DESCRIPTION_TOPIC`."""
+        return bool(self.tip) and not self.urdf
 
     @property
     def selectors(self) -> tuple[Selector, ...]:
@@ -137,7 +182,7 @@ class Config(Checked):
 
     def check_topics(self, needs_state: bool = True) -> None:
         """Raise a SettingError unless this configuration can be run on topics."""
-        if needs_state and not self.state:
+        if needs_state and not self.state and not (self.unmeasured and self.observe):
             raise SettingError("state is empty; name what to estimate, such as /joint_states:position")
         self._check_pose()
         measured = tuple(dict.fromkeys(s.topic for s in self.selectors if s.role == "state"))
@@ -172,7 +217,10 @@ def parameter_specs(algorithm: str = "default") -> dict[str, Spec]:
 
 
 def config_from_parameters(parameters: Mapping[str, Any]) -> Config:
-    """Check parameters that are given by their ROS names. None leaves one at its default."""
+    """Check parameters that are given by their ROS names. None leaves one at its default.
+
+    The plugins are imported here, as the filter's settings may name their parts.
+    """
     given = {key: value for key, value in parameters.items() if key.split(".")[0] not in _ROS_PARAMETERS}
     algorithm = given.get("algorithm") or "default"
     valid = parameter_specs(algorithm)
@@ -187,4 +235,6 @@ def config_from_parameters(parameters: Mapping[str, Any]) -> Config:
         if value is not None:
             group = of_filter if key.startswith(FILTER_PREFIX) else own
             group[key.removeprefix(FILTER_PREFIX)] = value
-    return Config(**own, filter=ALGORITHMS[algorithm](**of_filter))
+    config = Config(**own, filter=ALGORITHMS[algorithm]())
+    import_plugins(config.plugins)
+    return replace(config, filter=ALGORITHMS[algorithm](**of_filter))

@@ -33,9 +33,11 @@ class _Loader(yaml.SafeLoader):
         return super().construct_mapping(node, deep)
 
 
-# YAML 1.1 takes 1e-3 for text; ROS takes it for a number.
+# YAML 1.1 takes 1e-3 and nan for text; ROS takes them for numbers.
 _Loader.add_implicit_resolver(
-    "tag:yaml.org,2002:float", re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+    "tag:yaml.org,2002:float",
+    re.compile(r"([-+]?(\d+\.?\d*|\.\d+)e[-+]?\d+|nan)$", re.IGNORECASE),
+    list("-+.0123456789nN"),
 )
 
 
@@ -52,7 +54,7 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
             raise SettingError(f"{path}: {key!r} stands outside {_SECTION}; check its indentation")
     for_all = [name for name in sections if name.endswith("*")]
     named = [name for name in sections if name.rpartition("/")[2] == NODE_NAME]
-    named = named or [name for name in sections if name not in for_all and "state" in sections[name]]
+    named = named or [name for name in sections if name not in for_all and _has_states(sections[name])]
     if len(named) > 1:
         raise SettingError(f"{path} configures several estimators ({', '.join(named)}); keep one")
     if not for_all + named:
@@ -62,6 +64,10 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
     return {
         key: value for name in sections if name in for_all + named for key, value in sections[name].items()
     }
+
+
+def _has_states(parameters: dict[str, Any]) -> bool:
+    return "state" in parameters or "unmeasured" in parameters
 
 
 def _load(path: str | os.PathLike[str]) -> Any:

@@ -1,5 +1,6 @@
 """Messages in; stamped estimates, warnings and health out. No ROS, no threads and no clock of its own."""
 
+import re
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -12,7 +13,7 @@ from ..fbf.schema import specs
 from .channels.fields import SECOND
 from .channels.roster import NamedLayout, load_model, with_channels_of
 from .config import Config
-from .health.diagnostics import FILTER, FilterWatch, Report, silence, topic_report
+from .health.diagnostics import FILTER, UPDATE_FAILS, FilterWatch, Report, silence, topic_report
 from .health.notices import Level, Notice
 from .intake import Intake
 from .publishing.outlet import Outlet
@@ -21,6 +22,7 @@ from .publishing.poses import MessageMaker
 from .timing.stepper import Stepper
 
 _IDLE_TICK_SECONDS = 0.05
+_NUMBERS = re.compile(r"[-+.\s]*\d[-+.\se\d]*")  # A fault is the same one at another step or state.
 
 
 class Pipeline:
@@ -72,6 +74,11 @@ class Pipeline:
     def failure(self) -> str:
         """Why the last update failed; empty if it did not."""
         return self._stepper.failure if self._stepper else ""
+
+    @property
+    def last_error(self) -> Exception | None:
+        """What the last update that failed raised, however long ago."""
+        return self._stepper.last_error if self._stepper else None
 
     @property
     def is_warm(self) -> bool:
@@ -159,7 +166,7 @@ class Pipeline:
         """Take over the settings that may change while running; refuse a change to any other."""
         config = with_channels_of(self._model, config, on_topics=True)
         for name in (*(name for name, spec in specs(Config).items() if not spec.live), "filter"):
-            if getattr(config, name) != getattr(self.config, name):
+            if repr(getattr(config, name)) != repr(getattr(self.config, name)):  # NaN is not equal to NaN
                 raise SettingError(f"{name} cannot change while the filter runs")
         if self._stepper and config.learning != self.config.learning:
             self._stepper.settle()
@@ -187,8 +194,8 @@ class Pipeline:
         if self._stepper is None:
             raise DataError("the state cannot be set before its channels are known")
         full_mean, full_covariance = self.intake.layout.spread(names, mean, covariance)
-        if orientations := self.intake.layout.orientations:
-            full_mean, full_covariance = orientations.state(full_mean, full_covariance)
+        for conversion in self.intake.layout.conversions:
+            full_mean, full_covariance = conversion.state(full_mean, full_covariance)
         self._stepper.filter.reset_state(full_mean, full_covariance)
         self._detach_state()
         self.intake.horizon.grant(map(self.names.index, names or self.names))
@@ -206,6 +213,7 @@ class Pipeline:
             return []
         outputs = []
         on_measurement = not self.config.output_rate
+        failures = stepper.failures
         for sample, row, estimate in stepper.advance(end):
             absent = intake.horizon.absent(sample.stamp, estimate)
             output = self._output(sample.stamp, estimate, absent)
@@ -217,8 +225,9 @@ class Pipeline:
                 outputs += self._publish(output, sample.receipt, answers, only_overdue=True)
             else:
                 outputs += answers
-        if stepper.failure:
-            intake.notices.say(Level.ERROR, f"the update fails: {stepper.failure}")
+        if stepper.failure or stepper.failures > failures:
+            text = f"{UPDATE_FAILS}{stepper.last_error}"
+            intake.notices.say(Level.ERROR, text, gist=_NUMBERS.sub("", text))
         return outputs
 
     def _publish(
@@ -251,7 +260,7 @@ class Pipeline:
         estimator.learning = self.config.learning
         if self._executor is not None:
             estimator.tune_in_background(self._executor)
-        self._stepper = Stepper(estimator, self.intake.timeline, self.intake.layout.orientations)
+        self._stepper = Stepper(estimator, self.intake.timeline, self.intake.layout.conversions)
 
     def _change_layout(self) -> None:
         """Build a filter for the channels now known. It replays the timeline, so early on nothing is lost."""

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from fbf_ros.stream.config import DESCRIPTION_TOPIC
 from fbf_ros.stream.publishing.outputs import ESTIMATE_TOPIC, ESTIMATE_TYPE, FORECAST_TOPIC, filtered_topic
 from fbf_ros.stream.publishing.poses import ODOMETRY_TOPIC, POSE_TOPIC, POSE_TYPES, TF_TOPIC
 
@@ -34,6 +35,11 @@ SET_STATE = Endpoint(
     ESTIMATE_TYPE,
     "Puts the state at `mean`, with `covariance` or `std` if given. `names` may pick some of the channels.",
 )
+DESCRIPTION = Endpoint(
+    DESCRIPTION_TOPIC,
+    "std_msgs/msg/String",
+    "The URDF, if `tip` is set and `urdf` is not. Transient local, as robot_state_publisher sends it.",
+)
 
 RESET_STATE = Endpoint("~/reset_state", TRIGGER, "Start again from the next measurements; keep the model.")
 FORGET_MODEL = Endpoint("~/forget_model", TRIGGER, "Drop all that was learned and tuned.")
@@ -43,5 +49,5 @@ SAVE_MODEL = Endpoint(
 )
 
 PUBLISHED = (ESTIMATE, FORECAST, FILTERED, POSE, ODOMETRY, TF, DIAGNOSTICS)
-SUBSCRIBED = (SET_STATE,)
+SUBSCRIBED = (SET_STATE, DESCRIPTION)
 SERVICES = (RESET_STATE, FORGET_MODEL, SET_LEARNING, SAVE_MODEL)

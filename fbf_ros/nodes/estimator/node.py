@@ -1,5 +1,6 @@
 """The estimator node: a lifecycle, parameters, services and diagnostics around a `Session`."""
 
+import dataclasses
 import traceback
 from collections.abc import Callable
 from functools import partial
@@ -10,11 +11,15 @@ from lifecycle_msgs.srv import ChangeState
 from rcl_interfaces.msg import SetParametersResult
 from rclpy.lifecycle import LifecycleNode, LifecycleState, TransitionCallbackReturn
 from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.subscription import Subscription
+from std_msgs.msg import String
 from std_srvs.srv import SetBool
 
 from fbf_ros.fbf.errors import FbfError, SettingError
 from fbf_ros.msg import StateEstimate
-from fbf_ros.stream.config import NODE_NAME, config_from_parameters, parameter_specs
+from fbf_ros.stream.config import NODE_NAME, Config, config_from_parameters, parameter_specs
+from fbf_ros.stream.functions import with_description
 from fbf_ros.stream.health.diagnostics import FILTER, Report
 from fbf_ros.stream.health.notices import Level
 
@@ -25,14 +30,20 @@ from . import interface
 from .session import Session
 
 DIAGNOSTICS_PERIOD = 1.0  # s, as REP-107 asks
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 SUCCESS = TransitionCallbackReturn.SUCCESS
 
 
 class Estimator(LifecycleNode):
-    """Configuring loads the model and compiles the step; only an active node listens and publishes."""
+    """Configuring loads the model; only an active node listens and publishes.
+
+    Where the URDF comes on a topic, the session opens once one has come that fits.
+    """
 
     def __init__(self) -> None:
         self._session: Session | None = None  # first, as Kilted destroys even a node that failed to start
+        self._descriptions: Subscription | None = None
+        self._is_active = False
         super().__init__(NODE_NAME, **NODE_OPTIONS)
         self._given = take_given(self)
         if not self._given:
@@ -58,10 +69,10 @@ class Estimator(LifecycleNode):
         return self._transition(self._open)
 
     def on_activate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        return self._transition(lambda: self._configured.start())
+        return self._transition(partial(self._set_active, True))
 
     def on_deactivate(self, state: LifecycleState) -> TransitionCallbackReturn:
-        return self._transition(lambda: self._configured.stop())
+        return self._transition(partial(self._set_active, False))
 
     def on_cleanup(self, state: LifecycleState) -> TransitionCallbackReturn:
         return self._transition(self._close)
@@ -73,9 +84,37 @@ class Estimator(LifecycleNode):
         super().destroy_node()
 
     def _open(self) -> None:
-        self._session = Session(self, self._config)
+        if self._config.awaits_description:
+            topic = interface.DESCRIPTION.name
+            self._descriptions = self.create_subscription(String, topic, self._on_description, LATCHED)
+            self.get_logger().info(self._why_no_session)
+        else:
+            self._session = Session(self, self._config)
+
+    def _on_description(self, message: String) -> None:
+        def open_session() -> None:
+            self._session = Session(self, with_description(self._config, message.data))
+            if self._is_active:
+                self._session.start()
+
+        if self._session is None:
+            self._transition(open_session)
+        elif message.data != self._session.pipeline.config.urdf:
+            self.get_logger().warning(
+                f"{interface.DESCRIPTION.name} has changed; the first is kept until the next cleanup",
+                once=True,
+            )
+
+    def _set_active(self, is_active: bool) -> None:
+        if self._session is not None:
+            (self._session.start if is_active else self._session.stop)()
+        self._is_active = is_active
 
     def _close(self) -> None:
+        self._is_active = False
+        if self._descriptions is not None:
+            self.destroy_subscription(self._descriptions)
+            self._descriptions = None
         if self._session is not None:
             self._session.close()
             self._session = None
@@ -83,8 +122,14 @@ class Estimator(LifecycleNode):
     @property
     def _configured(self) -> Session:
         if self._session is None:
-            raise FbfError("the node is not configured")
+            raise FbfError(self._why_no_session)
         return self._session
+
+    @property
+    def _why_no_session(self) -> str:
+        if self._descriptions is None:
+            return "the node is not configured"
+        return f"waiting for a URDF on {self.resolve_topic_name(interface.DESCRIPTION.name)}"
 
     def _transition(self, action: Callable[[], None]) -> TransitionCallbackReturn:
         try:
@@ -128,7 +173,7 @@ class Estimator(LifecycleNode):
                 raise SettingError("a setting cannot be unset while the node runs")
             config = config_from_parameters(self._given | changes)
             if changes and self._session is not None:
-                self._session.reconfigure(config)
+                self._session.reconfigure(_with_urdf_of(self._session, config))
         except FbfError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._given, self._config = self._given | changes, config
@@ -141,8 +186,13 @@ class Estimator(LifecycleNode):
         elif self._failure:
             reports = [Report(FILTER, Level.ERROR, self._failure)]
         else:
-            reports = [Report(FILTER, Level.WARN, "the node is not active")]
+            idleness = self._why_no_session if self._is_active else "the node is not active"
+            reports = [Report(FILTER, Level.WARN, idleness)]
         self._diagnostics.publish(to_diagnostics(reports, self.get_fully_qualified_name(), now))
+
+
+def _with_urdf_of(session: Session, config: Config) -> Config:
+    return dataclasses.replace(config, urdf=config.urdf or session.pipeline.config.urdf)
 
 
 def _answer(action: Callable[[Any], None], request: Any, response: Any) -> Any:

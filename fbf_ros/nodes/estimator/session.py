@@ -32,7 +32,7 @@ class Session:
         # Loading a model may compile too, so this is said before anything else is done.
         logger, began = node.get_logger(), time.monotonic()
         logger.info("preparing the filter; on the first start with Numba, compiling takes up to a minute")
-        self._worker = WorkerProcess()
+        self._worker = WorkerProcess(config.plugins)
         self.pipeline = Pipeline(config, self._worker, blank_message)
         self._narrator = Narrator(self.pipeline)
         self._topics = Topics(node, self.pipeline.config, self.pipeline)

@@ -14,11 +14,13 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
+
+from fbf_ros.stream.user_code import import_plugins
 
 from .idling import in_idle_time
 
@@ -37,11 +39,11 @@ class _StarvedError(Exception):
 class _Child:
     """One process, which makes `eager_calls` calls at an ordinary priority."""
 
-    def __init__(self, eager_calls: int) -> None:
+    def __init__(self, eager_calls: int, plugins: list[str]) -> None:
         self._eager_calls = eager_calls
         self._socket, theirs = socket.socketpair()
         self._line = Connection(os.dup(self._socket.fileno()))
-        start = f"from {__name__} import serve; serve({theirs.fileno()}, {eager_calls})"
+        start = f"from {__name__} import serve; serve({theirs.fileno()}, {eager_calls}, {plugins!r})"
         with theirs:
             self._process = subprocess.Popen(
                 [sys.executable, "-c", f"import sys; sys.path[:] = {sys.path!r}; {start}"],
@@ -82,9 +84,13 @@ class _Child:
 
 
 class WorkerProcess(Executor):
-    """Runs picklable calls one at a time in a child, which starts with the first and ends with its parent."""
+    """Runs picklable calls one at a time in a child, which starts with the first and ends with its parent.
 
-    def __init__(self) -> None:
+    The child imports the `plugins` before it reads a call.
+    """
+
+    def __init__(self, plugins: Sequence[str] = ()) -> None:
+        self._plugins = list(plugins)
         # The child inherits this thread's signal mask, so a terminal's Ctrl-C is left to the parent.
         self._courier = ThreadPoolExecutor(
             1, initializer=signal.pthread_sigmask, initargs=(signal.SIG_BLOCK, {signal.SIGINT})
@@ -122,7 +128,7 @@ class WorkerProcess(Executor):
         with self._lock:
             if self._closed:
                 raise ChildProcessError("the tuning process has been shut down")
-            child = self._child = self._child or _Child(eager_calls)
+            child = self._child = self._child or _Child(eager_calls, self._plugins)
         try:
             return child.call(request)
         except (OSError, EOFError) as error:
@@ -143,7 +149,7 @@ def warm_up() -> None:
     FunctionalBayesianFilter(1).prepare()
 
 
-def serve(descriptor: int, eager_calls: int) -> None:
+def serve(descriptor: int, eager_calls: int, plugins: Sequence[str]) -> None:
     """The child's side. Its line closes when the parent ends in any way, and it then exits at once."""
     os.nice(NICENESS)
     line = Connection(descriptor)
@@ -155,6 +161,7 @@ def serve(descriptor: int, eager_calls: int) -> None:
         os._exit(0)
 
     threading.Thread(target=watch, daemon=True).start()
+    import_plugins(plugins)
     with contextlib.suppress(EOFError, OSError):  # the parent has gone
         for count in itertools.count():
             line.poll(None)

@@ -15,7 +15,7 @@ from ...fbf.estimate import Estimate
 from . import fields
 from .absence import Sign, find_signs
 from .catalogue import Channel
-from .fields import EULER_ANGLES, Route, follow
+from .fields import AXES, EULER_ANGLES, Route, follow
 from .label_values import as_label, is_label
 from .quaternion import euler_angles, euler_axes, set_euler_angles
 from .selectors import path_text
@@ -76,6 +76,8 @@ class Binding:
                 group.states[step] = self.states[channel.key] = states.index(channel.name)
                 if channel.is_of_whole and is_euler and step == 0:
                     self._rolls.add(group.states[step])
+            if channel.role == "observe" and channel.is_of_whole:
+                route = _about_its_axis(message, route)
             for sign in find_signs(message, route):
                 self._signs.setdefault(sign, []).append(channel.key)
             if place := fields.find_covariance(message, route):
@@ -179,6 +181,13 @@ class Binding:
         for joint, state in self._rates.items():
             velocity[joint] = rates[state]
         message.velocity = np.array(velocity) if isinstance(message.velocity, np.ndarray) else velocity
+
+
+def _about_its_axis(message: Any, route: Route) -> Route:
+    """The variance that goes with a quaternion's x, y or z is that of the turn about this axis."""
+    if route[-1] in AXES and fields.is_quaternion(follow(message, route[:-1])):
+        return (*route[:-1], EULER_ANGLES[AXES.index(route[-1])])
+    return route
 
 
 def _blanked(values: Floats, absent: Collection[int]) -> list[float]:

@@ -16,7 +16,7 @@ from ...fbf.errors import SettingError
 from ...fbf.protocol import Filter
 from ..config import Config
 from . import fields
-from .orientations import angle_names, quaternion_names, stem_of
+from .orientations import ELEMENTS, angle_names, quaternion_names, stem_of
 from .roster import MODEL_ROLES, NamedLayout, rotations_of
 from .selectors import ROLES, FieldPath, Selector, names_within, path_text
 
@@ -30,7 +30,7 @@ _UNGUESSABLE = ((), ("position",), ("velocity",), ("effort",))
 
 @dataclass(frozen=True)
 class Channel:
-    """One number or label of one topic. `is_of_whole`: an angle of a quaternion that was chosen whole."""
+    """One number or label of one topic. `is_of_whole`: a part of a quaternion that was chosen whole."""
 
     role: str
     name: str
@@ -68,12 +68,14 @@ class Catalogue:
         self._unheard = [
             Channel("state", name, "", (), name in eulers) for name in _as_angles(unheard, stems)
         ]
-        model_names["state"] = states
-        self._angles, self._rotations = config.angles, config.rotation
+        model_names["state"] = [name for name in states if name not in config.unmeasured]
+        self._config = config
         for selector in self._selectors:
             if self._selectors.count(selector) > 1:
                 raise SettingError(f"{selector.role} lists {selector.name_of(())} twice")
-        self._elements = {s: _from_model(s, model_names) or _guess(s) for s in self._selectors}
+        self._elements = {
+            s: _from_model(s, model_names) or self._spelled(s, _guess(s)) for s in self._selectors
+        }
         self._guessed = {selector for selector in self._selectors if selector.role != "mode"}
         self._plain_numbers: set[tuple[str, FieldPath]] = set()  # named like Euler angles, but not such
 
@@ -106,8 +108,9 @@ class Catalogue:
             and c.path[-1:] in (("roll",), ("yaw",))
             and (c.topic, c.path) not in self._plain_numbers
         ]
-        for entry in self._angles:
-            angles += names_within(entry, sensors) or [entry]
+        config = self._config
+        degrees = _expanded(config.degrees, sensors + config.unmeasured)
+        angles += _expanded(config.angles, sensors + config.unmeasured) + degrees
         states = channels[: len(sensors)]
         saved = tuple(name for names in self._saved_rotations if names[0] in sensors for name in names)
         return NamedLayout(
@@ -116,12 +119,30 @@ class Catalogue:
             inputs,
             tuple(dict.fromkeys(angles)),
             modes,
-            self._rotations or saved,
+            config.rotation or saved,
             self._stems(states),
             tuple(f"{c.topic}:{path_text(c.path)}" if c.topic else c.name for c in states),
+            config.unmeasured,
+            tuple(degrees),
         )
 
+    def _spelled(self, selector: Selector, elements: list[FieldPath]) -> list[FieldPath]:
+        """A URDF predicts the tip's quaternion itself, and not its roll, pitch and yaw."""
+        if not (self._config.tip and selector.role == "observe"):
+            return elements
+        parts: dict[FieldPath, FieldPath] = {
+            ("roll",): ELEMENTS[:1],
+            ("pitch",): ELEMENTS[1:2],
+            ("yaw",): ELEMENTS[2:],
+        }
+        spelled: list[FieldPath] = []
+        for element in elements:
+            spelled += [(*element[:-1], part) for part in parts.get(element[-1:], ())] or [element]
+        return spelled
+
     def _is_of_whole(self, selector: Selector, element: FieldPath) -> bool:
+        if self._config.tip and selector.role == "observe":
+            return bool(element) and (*element[:-1], "w") in self._elements[selector]
         is_angle = bool(element) and element[-1] in fields.EULER_ANGLES
         return is_angle and (selector.topic, selector.path + element) not in self._plain_numbers
 
@@ -158,10 +179,15 @@ class Catalogue:
                 if route is not None and not fields.is_euler_angle(message, route):
                     self._plain_numbers.add((topic, selector.path + element))
             known = [] if selector in self._guessed else self._elements[selector]
-            merged = list(dict.fromkeys(known + found))
+            merged = list(dict.fromkeys(known + self._spelled(selector, found)))
             # Joints are sorted, so that their order in a message makes no difference.
             self._elements[selector] = sorted(merged, key=_natural) if fields.joint_names(message) else merged
             self._guessed.discard(selector)
+
+
+def _expanded(entries: Sequence[str], states: Sequence[str]) -> list[str]:
+    """The states that these entries name. One that names none is kept, to be refused."""
+    return [name for entry in entries for name in names_within(entry, states) or [entry]]
 
 
 def _as_angles(names: Sequence[str], stems: Sequence[str]) -> list[str]:

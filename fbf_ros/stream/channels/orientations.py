@@ -48,14 +48,15 @@ class Orientations:
 
     Args:
         sensors: For each state sensor of the stream, the name of its state.
+        states: The names of the stream's states.
         stems: Of the orientations, in the order in which they lead the filter's rotations.
 
     Attributes:
         rolls: For each orientation, the stream's state that is its roll. Pitch and yaw follow it.
     """
 
-    def __init__(self, sensors: Sequence[str], stems: Sequence[str]) -> None:
-        states, inner_sensors = list(dict.fromkeys(sensors)), as_elements(sensors, stems)
+    def __init__(self, sensors: Sequence[str], states: Sequence[str], stems: Sequence[str]) -> None:
+        inner_sensors = as_elements(sensors, stems)
         inner_states = as_elements(states, stems)
         rolls, ws = [stem + "roll" for stem in stems], {stem + "w" for stem in stems}
         self.rolls = [states.index(name) for name in rolls]

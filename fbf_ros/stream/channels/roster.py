@@ -14,11 +14,16 @@ from ...fbf.arrays import Floats, as_vector
 from ...fbf.errors import DataError, ModelFileError, SettingError
 from ...fbf.protocol import Filter
 from ...fbf.schema import specs
+from ...fbf.storage.archive import read_model, reading
 from ..config import ALGORITHMS, Config
+from ..functions import check_functions, known_functions
 from .orientations import Orientations, angle_names, as_elements, stem_of
+from .units import IN_RADIANS, Degrees, settings_as_given, settings_in_radians, states_in_degrees
 
 # What a model file calls each role of the configuration.
 MODEL_ROLES = {"state": "state", "observe": "observation", "input": "input", "mode": "mode"}
+
+Conversion = Degrees | Orientations
 
 
 @dataclass(frozen=True)
@@ -29,11 +34,13 @@ class NamedLayout:
         sensors: For each state sensor, the name of the state channel that it measures.
         observations: Names of the observations.
         inputs: Names of the inputs.
-        angles: Names of the state channels that wrap at ±π.
+        angles: Names of the state channels that wrap.
         modes: Names of the modes.
         rotations: Names of state channels, four (x, y, z, w) for each quaternion that they form.
         stems: Of the names of each roll, pitch and yaw that the filter estimates as one rotation.
         origins: For each state sensor, its column or field.
+        unmeasured: Names of the states that have no sensor.
+        degrees: Those of `angles` that are in degrees.
     """
 
     sensors: tuple[str, ...]
@@ -44,16 +51,23 @@ class NamedLayout:
     rotations: tuple[str, ...] = ()
     stems: tuple[str, ...] = ()
     origins: tuple[str, ...] = field(default=(), compare=False)
+    unmeasured: tuple[str, ...] = ()
+    degrees: tuple[str, ...] = ()
 
     @cached_property
     def states(self) -> tuple[str, ...]:
         """Names of the state channels."""
-        return tuple(dict.fromkeys(self.sensors))
+        return (*dict.fromkeys(self.sensors), *self.unmeasured)
 
     @cached_property
     def orientations(self) -> Orientations | None:
-        """What converts to and from the filter's channels, if those differ."""
-        return Orientations(self.sensors, self.stems) if self.stems else None
+        return Orientations(self.sensors, self.states, self.stems) if self.stems else None
+
+    @cached_property
+    def conversions(self) -> tuple[Conversion, ...]:
+        """What lies between the stream's channels and the filter's, in the order of the way in."""
+        degrees = Degrees(self.sensors, self.states, self.degrees) if self.degrees else None
+        return tuple(filter(None, (degrees, self.orientations)))
 
     @cached_property
     def in_filter(self) -> "NamedLayout":
@@ -74,6 +88,11 @@ class NamedLayout:
         )
 
     @property
+    def radians(self) -> list[str]:
+        """Those of `angles` that are in radians."""
+        return [name for name in self.angles if name not in self.degrees]
+
+    @property
     def quaternions(self) -> list[tuple[str, ...]]:
         """The names of each of `rotations`."""
         return [self.rotations[first : first + 4] for first in range(0, len(self.rotations), 4)]
@@ -82,24 +101,36 @@ class NamedLayout:
     def freedoms(self) -> tuple[str, ...]:
         """The states as a fit reports them: a rotation is three turns about its body's axes."""
         inner = self.in_filter
-        return tuple(inner._as_turn(name, name) for name in inner.states if name not in inner.rotations[3::4])
+        return tuple(inner._with_unit(name, name) for name in inner._without_w(inner.states))
 
     def new_filter(self, config: Config) -> Filter:
         """An untrained filter for these channels."""
         if self.stems:
             return self.in_filter.new_filter(config)
         names = {role: list(names) for role, names in self._names().items() if names or role != "mode"}
+        self._check_roles(config)
         build: Any = fbf.PaperFilter
+        settings = config.filter
         if config.algorithm != "paper":
             names["sensor"] = self._sensor_names()
+            functions = known_functions(config, self.states, self.observations)
             build = partial(
-                fbf.FunctionalBayesianFilter, n_modes=len(self.modes), rotations=self._rotations()
+                fbf.FunctionalBayesianFilter,
+                n_modes=len(self.modes),
+                rotations=self._rotations(),
+                **functions,
+            )
+            settings = settings_in_radians(
+                settings,
+                [name in self.degrees for name in self._without_w(self.sensors)],
+                [name in self.degrees for name in self._without_w(self.states)],
+                len(self.observations) - len(getattr(functions.get("observation"), "rotations", ())),
             )
         return build(
             len(self.states),
             len(self.inputs),
             len(self.observations),
-            config.filter,
+            settings,
             angles=self._indices(self.angles),
             sensors=self._indices(self.sensors),
             names=names,
@@ -148,6 +179,18 @@ class NamedLayout:
         full_covariance[np.ix_(indices, indices)] = given
         return full_mean, full_covariance
 
+    def _check_roles(self, config: Config) -> None:
+        self._indices(self.degrees, "degrees")
+        for name in self.unmeasured:
+            if self.states.count(name) > 1:
+                raise SettingError(f"unmeasured: {name} is a state already")
+        if config.knows_observations and not self.observations:
+            key = "tip" if config.tip else "observation"
+            raise SettingError(f"{key} needs observe, which names the channels that it predicts")
+
+    def _without_w(self, states: Sequence[str]) -> list[str]:
+        return [name for name in states if name not in self.rotations[3::4]]
+
     def _names(self) -> dict[str, tuple[str, ...]]:
         named = (self.states, self.observations, self.inputs, self.modes)
         return dict(zip(MODEL_ROLES.values(), named, strict=True))
@@ -160,11 +203,13 @@ class NamedLayout:
     def _sensor_names(self) -> list[str]:
         """A state's only sensor goes by the state's name, and each of several by where it is read."""
         return [
-            self._as_turn(name, origin if self.sensors.count(name) > 1 else name)
+            self._with_unit(name, origin if self.sensors.count(name) > 1 else name)
             for name, origin in zip(self.sensors, self.origins or self.sensors, strict=True)
         ]
 
-    def _as_turn(self, state: str, text: str) -> str:
+    def _with_unit(self, state: str, text: str) -> str:
+        if state in self.degrees:
+            return text + IN_RADIANS
         return f"{text} (turn)" if state in self.rotations else text
 
     def _indices(self, names: Sequence[str], user: str = "angles") -> tuple[int, ...]:
@@ -182,8 +227,12 @@ def with_channels_of(model: Filter | None, config: Config, on_topics: bool) -> C
     if model is None or not model.names:
         return config
     saved = {role: list(model.names.get(key, ())) for role, key in MODEL_ROLES.items()}
-    saved["state"] = saved["state"] and [saved["state"][state] for state in model.sensors]
-    names_topics = all(":" in name for name in saved["state"]) and len(model.sensors) == model.n_states
+    if states := saved["state"]:
+        saved["state"] = [states[state] for state in model.sensors]
+        saved["unmeasured"] = [name for name in states if name not in saved["state"]]
+        saved["degrees"] = [states[state] for state in states_in_degrees(model)]
+    has_lone_sensors = len(set(model.sensors)) == len(model.sensors)
+    names_topics = all(":" in name for name in saved["state"]) and has_lone_sensors
     if on_topics and not names_topics and model.n_observations:
         saved["state"] = []
     for names in rotations_of(model) if on_topics and names_topics else ():
@@ -212,20 +261,38 @@ def needs_no_reference(model: Filter | None) -> bool:
 
 def load_model(config: Config) -> tuple[Filter | None, list[str]]:
     """The filter in `config.model` if there is one, ready for a new recording; and warnings."""
+    check_functions(config)
     if not os.path.lexists(config.model):
         warning = f"there is no model file {config.model} yet; starting untrained"
         return None, [warning] if config.model else []
     tuning_off = not getattr(config.filter, "self_tuning", True)
-    model = fbf.load_filter(config.model, self_tuning=False if tuning_off else None)
+    functions = known_functions(config, *_saved_channels(config.model))
+    model = fbf.load_filter(config.model, self_tuning=False if tuning_off else None, **functions)
     model.reset_state()
     if config.algorithm != "default" and not isinstance(model.settings, ALGORITHMS[config.algorithm]):
         raise ModelFileError(f"{config.model} is not a model of algorithm {config.algorithm}")
-    saved = dataclasses.asdict(model.settings)
+    saved = dataclasses.asdict(settings_as_given(model, model.settings))
     ignored = [
         name
         for name, spec in specs(config.filter).items()
         if name != "self_tuning"
-        and getattr(config.filter, name) not in (spec.check(name, spec.default), saved.get(name))
+        and getattr(config.filter, name) != spec.check(name, spec.default)
+        and not _is_same(getattr(config.filter, name), saved.get(name))
     ]
     warning = f"{config.model} keeps the settings that it was made with; ignoring {', '.join(ignored)}"
     return model, [warning] if ignored else []
+
+
+def _saved_channels(path: str) -> tuple[list[str], list[str]]:
+    """The names of a model file's states and observations, which its functions are made for."""
+    header, _ = read_model(path)
+    with reading(path):
+        names = header.get("layout", {}).get("names", {})
+        return list(names.get("state", ())), list(names.get("observation", ()))
+
+
+def _is_same(given: Any, saved: Any) -> bool:
+    """One value is the same as a list of it, and NaN as NaN."""
+    if isinstance(given, tuple) and isinstance(saved, tuple) and len(given) in (1, len(saved)):
+        return np.allclose(given, saved, rtol=1e-12, atol=0, equal_nan=True)
+    return given == saved

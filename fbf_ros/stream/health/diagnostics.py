@@ -10,6 +10,7 @@ from ...fbf.schema import specs
 from ...fbf.settings import Settings
 from ..channels.fields import SECOND
 from ..channels.selectors import path_text
+from ..channels.units import settings_as_given
 from ..config import FILTER_PREFIX, Config
 from ..intake import Intake
 from ..publishing.outputs import Output
@@ -18,6 +19,7 @@ from ..timing.stepper import Stepper
 from .notices import Level, Notices
 
 FILTER = "filter"
+UPDATE_FAILS = "the update fails: "
 _COUNTED = (DROPPED, LATE, REPEATED, NOT_FINITE, DISOWNED, NEW_FRAME)
 # A fault is reported for this long after it has passed, so that a reader at 1 Hz sees it.
 LINGER = 3 * SECOND
@@ -107,7 +109,7 @@ class FilterWatch:
             self._last_failure = now
         self._failures = failures
         if stepper.failure:
-            report.flag(Level.ERROR, f"the update fails: {stepper.failure}")
+            report.flag(Level.ERROR, UPDATE_FAILS + stepper.failure)
         elif self._last_failure is not None and 0 <= now - self._last_failure < LINGER:
             report.flag(Level.ERROR, "an update failed a moment ago")
         if self._last_outside is not None and 0 <= now - self._last_outside < LINGER:
@@ -131,6 +133,8 @@ class FilterWatch:
             "step time (ms)": f"{stepper.step_seconds * 1e3:.3f}",
             "slowest step (ms)": f"{stepper.slowest_seconds * 1e3:.3f}",
         }
+        if stepper.last_error is not None:
+            report.values["last failure"] = str(stepper.last_error)
         if isinstance(stepper.filter.settings, Settings):
             report.values["engine"] = path_in_use().name
         if self.is_warm:
@@ -147,7 +151,7 @@ def found_in(estimator: Filter) -> dict[str, str]:
 
 def tuned_values(estimator: Filter) -> dict[str, str]:
     """The settings in use, whether given or found, under their parameters' names and as YAML writes them."""
-    tuned = estimator.tuned_settings
+    tuned = settings_as_given(estimator, estimator.tuned_settings)
     values = ((name, getattr(tuned, name)) for name in specs(tuned))
     return {FILTER_PREFIX + name: _as_yaml(value) for name, value in values if value is not None}
 

@@ -4,10 +4,11 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ..pipeline import Pipeline
-from .diagnostics import Report, found_in
+from .diagnostics import UPDATE_FAILS, Report, found_in
 from .notices import Level, Notice
 
-_DURATION = re.compile(r"\d+\.\d+ s\b")  # A finding is the same one while only its durations change.
+# A finding is the same one while only its durations change, or the step at which the update fails.
+_PASSING = re.compile(rf"\d+\.\d+ s\b|(?<={UPDATE_FAILS}).*", re.DOTALL)
 
 
 class Narrator:
@@ -41,7 +42,7 @@ class Narrator:
 
     def _changes(self, reports: Sequence[Report], said: Sequence[str]) -> Iterator[Notice]:
         for report in reports:
-            findings = {_DURATION.sub("", text) for text in report.findings}
+            findings = {_PASSING.sub("", text) for text in report.findings}
             before, self._findings[report.name] = self._findings.get(report.name, set()), findings
             unsaid = [text for text in report.findings if not any(each.startswith(text) for each in said)]
             if findings != before and (unsaid or not findings):

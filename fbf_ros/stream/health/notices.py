@@ -26,9 +26,10 @@ class Notices:
         self._said: set[str] = set()
         self._waiting: list[Notice] = []
 
-    def say(self, level: Level, text: str) -> None:
-        if text not in self._said and len(self._said) < _MAX_REMEMBERED:
-            self._said.add(text)
+    def say(self, level: Level, text: str, gist: str = "") -> None:
+        """Texts with one `gist` count as one thing."""
+        if (gist or text) not in self._said and len(self._said) < _MAX_REMEMBERED:
+            self._said.add(gist or text)
             self._waiting.append(Notice(level, text))
 
     def take(self) -> list[Notice]:

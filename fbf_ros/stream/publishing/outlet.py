@@ -1,5 +1,6 @@
 """From an estimate to everything that is published with it."""
 
+import math
 from collections.abc import Sequence
 
 from ...fbf.errors import DataError
@@ -25,7 +26,8 @@ class Outlet:
         self._intake = intake
         layout = intake.layout
         angles = {*layout.angles, *(layout.in_filter.states[index] for index in estimator.angles)}
-        self._slopes = Slopes([index for index, name in enumerate(layout.states) if name in angles])
+        turns = dict.fromkeys(angles, math.tau) | dict.fromkeys(layout.degrees, 360.0)
+        self._slopes = Slopes({c: turns[name] for c, name in enumerate(layout.states) if name in turns})
         self._republisher = Republisher(intake.notices, self._slopes)
         self._poses = PoseWriter(config, layout, make) if config.pose and make else None
         self._is_idle = not (config.filtered or self._poses)

@@ -12,6 +12,7 @@ from ..channels.fields import AXES, EULER_ANGLES, set_stamp
 from ..channels.quaternion import euler_axes, rotation_matrix, set_euler_angles
 from ..channels.roster import NamedLayout
 from ..channels.selectors import names_within
+from ..channels.units import DEGREE
 from ..config import Config
 from .outputs import Output, Rates
 
@@ -51,6 +52,7 @@ class PoseWriter:
         chosen = _states_by_axis(config.pose, states)
         self.names = [states[state] for state in chosen.values()]
         self._axes, self._states = list(chosen), list(chosen.values())
+        self._units = np.array([DEGREE if name in layout.degrees else 1.0 for name in self.names])
         angles = [chosen.get(axis) for axis in (3, 4, 5)]
         rolls = enumerate(layout.orientations.rolls if layout.orientations else ())
         # Which of an estimate's rotations the pose has, if any.
@@ -90,11 +92,15 @@ class PoseWriter:
         """The pose's errors are along and about the fixed axes (REP-103); the twist is in the child frame."""
         axes, states = self._axes, self._states
         values, covariance = np.zeros(6), UNESTIMATED_VARIANCE * np.eye(6)
-        values[axes] = basis.estimate.mean[states]
-        covariance[np.ix_(axes, axes)] = basis.estimate.covariance[np.ix_(states, states)]
+        units = self._units
+        values[axes] = basis.estimate.mean[states] * units
+        covariance[np.ix_(axes, axes)] = (
+            basis.estimate.covariance[np.ix_(states, states)] * units * units[:, None]
+        )
         changes, variances = np.zeros(6), np.full(6, UNESTIMATED_VARIANCE)
         if rates is not None and np.isfinite(rates.mean[states]).all():
-            changes[axes], variances[axes] = rates.mean[states], rates.std[states] ** 2
+            changes[axes] = rates.mean[states] * units
+            variances[axes] = (rates.std[states] * units) ** 2
         roll, pitch, yaw = values[3:].tolist()
         to_fixed = np.eye(6)
         to_fixed[3:, 3:] = euler_axes(pitch, yaw)

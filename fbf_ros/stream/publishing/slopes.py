@@ -1,7 +1,7 @@
 """Rates from successive estimates, for the spells in which the model in use has none of its own."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -13,10 +13,11 @@ _SPAN = 4
 
 
 class Slopes:
-    """`angles` are the indices of the states that wrap at ±π."""
+    """`turns` has a whole turn for the index of each state that wraps, in its unit."""
 
-    def __init__(self, angles: Sequence[int] = ()) -> None:
-        self._angles = list(angles)
+    def __init__(self, turns: Mapping[int, float]) -> None:
+        self._angles = list(turns)
+        self._turns = np.array(list(turns.values()))
         self._recent: deque[Output] = deque(maxlen=_SPAN + 1)
 
     def clear(self) -> None:
@@ -34,6 +35,6 @@ class Slopes:
             return None
         first, last = self._recent[0], self._recent[-1]
         change, seconds = last.estimate.mean - first.estimate.mean, (last.stamp - first.stamp) / SECOND
-        change[self._angles] = (change[self._angles] + np.pi) % (2 * np.pi) - np.pi
+        change[self._angles] -= self._turns * np.round(change[self._angles] / self._turns)
         change[[*first.absent, *last.absent]] = np.nan
         return Rates(change / seconds, np.hypot(first.estimate.std, last.estimate.std) / seconds)

@@ -24,15 +24,18 @@ class _Spell(Pace):
 class Horizon:
     """A state is alive while one of its sensors is, or, once it has been taught, an observation.
 
+    A known observation needs no teaching, and an unmeasured state lives by every sensor.
     A sensor is alive until it is both silent and past `prediction_horizon`. Commands keep nothing alive.
     """
 
     def __init__(self, config: Config, has_model: bool) -> None:
         self._has_model = has_model
+        self._knows_observations = config.knows_observations
         self._ever_measured: set[str] = set()
         self._spells: dict[str, _Spell] = {}  # by channel key
         self._sensors: list[list[str]] = []  # the keys of each state
         self._observations: list[str] = []
+        self._all: list[str] = []
         self._rotations: list[set[int]] = []  # the states of each
         self._given: list[str] = []
         self._restart: float = -math.inf
@@ -47,6 +50,7 @@ class Horizon:
         self._rotations = [{state for state, name in enumerate(states) if name in names} for names in groups]
         self._sensors = [[c.key for c in channels if (c.role, c.name) == ("state", name)] for name in states]
         self._observations = [channel.key for channel in channels if channel.role == "observe"]
+        self._all = [channel.key for channel in channels if channel.role in ("state", "observe")]
 
     def note(self, keys: Iterable[str], stamp: int, newest: int) -> None:
         """These sensors gave values for `stamp`, when the newest stamp on any topic was `newest`.
@@ -65,7 +69,7 @@ class Horizon:
 
     def grant(self, states: Iterable[int]) -> None:
         """These states have been set by hand, which counts as a measurement at the next sample."""
-        self._given = [self._sensors[state][0] for state in states]
+        self._given = [key for state in states for key in self._sensors[state][:1]]
 
     def start_anew(self, stamp: int) -> None:
         """From `stamp` on, what was measured before it counts for nothing."""
@@ -81,7 +85,9 @@ class Horizon:
 
     def absent(self, stamp: int, estimate: Estimate | None) -> tuple[int, ...]:
         """The indices of the states that are not alive at `stamp`. A rotation lives only whole."""
-        unmeasured = [state for state, keys in enumerate(self._sensors) if not self._any_alive(keys, stamp)]
+        unmeasured = [
+            state for state, keys in enumerate(self._sensors) if not self._any_alive(keys or self._all, stamp)
+        ]
         if unmeasured and estimate is not None and self._any_alive(self._observations, stamp):
             unmeasured = [state for state in unmeasured if not self._is_taught(state, estimate)]
         for rotation in self._rotations if unmeasured else ():
@@ -90,7 +96,8 @@ class Horizon:
         return tuple(unmeasured)
 
     def _is_taught(self, state: int, estimate: Estimate) -> bool:
-        is_known = self._has_model and estimate.covariance[state, state] < _VAST_VARIANCE
+        has_model = self._has_model or self._knows_observations
+        is_known = has_model and estimate.covariance[state, state] < _VAST_VARIANCE
         return is_known or not self._ever_measured.isdisjoint(self._sensors[state])
 
     def _any_alive(self, keys: Sequence[str], stamp: int) -> bool:
