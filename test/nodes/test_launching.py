@@ -68,6 +68,17 @@ def test_a_demo_runs_with_its_arguments(robot, session_members, system, topic, a
     assert (stamps[0] < 10**11) == bool(simulated)
 
 
+def test_the_six_joint_arm_is_launched_with_its_rough_urdf(robot, session_members):
+    pytest.importorskip("pinocchio")
+    estimates, markers = robot.collect(StateEstimate, "fbf/estimate"), robot.collect(MarkerArray, "markers")
+    process = launch(robot, "arm6", urdf="true")
+    robot.wait(lambda: len(estimates) > 100 and markers)
+    urdf, tip = robot.call(GetParameters, "fbf/get_parameters", names=["urdf", "tip"]).values
+    press_ctrl_c(robot, process, session_members)
+    assert (urdf.string_value, tip.string_value) == (str(shipped_config("arm6_rough.urdf")), "tool")
+    assert "URDF alone" in [marker.ns for marker in markers[-1].markers]
+
+
 def test_the_estimator_runs_on_a_users_file(robot, sensor, session_members, tmp_path):
     (tmp_path / "mine.yaml").write_text('/**:\n  ros__parameters:\n    state: ["height=point:point.x"]\n')
     process = launch(robot, "estimator", config="mine.yaml")

@@ -10,15 +10,17 @@ def main() -> int:
     signals: list[None] = []
     on_stop_signal(lambda: signals.append(None))
     # Only now, so that Ctrl-C during the slow imports is already handled.
-    from fbf_ros.fbf.errors import SettingError
+    from fbf_ros.fbf.errors import FbfError
 
-    from .programme import DEMOS, find_demo
+    from .programme import DEMOS, find_demo, with_urdf
+    from .rough_urdf import rough_tip
     from .scenarios import MOTIONS, SYSTEMS, Scenario
     from .show import show
 
     parser = argparse.ArgumentParser(prog="./run demo", description="Watch the estimator learn a system.")
     parser.add_argument("system", nargs="?", default=DEMOS[0].system, choices=list(SYSTEMS))
     parser.add_argument("--motion", choices=MOTIONS, help=f"how arm_ik moves (default: {DEMOS[0].motion})")
+    parser.add_argument("--urdf", action="store_true", help="give arm6's estimator a rough URDF to correct")
     parser.add_argument(
         "--rate", type=float, help="samples per second (default: 100 or 200; real time is 50)"
     )
@@ -29,9 +31,12 @@ def main() -> int:
         demo = find_demo(arguments.system, arguments.motion)._replace(seed=Scenario(seed=arguments.seed).seed)
         if arguments.rate is not None:
             demo = demo._replace(rate=Scenario(rate=arguments.rate).rate)
-    except SettingError as error:
+        if arguments.urdf:
+            demo = with_urdf(demo)
+            rough_tip()
+    except FbfError as error:
         parser.error(str(error))
-    picture = arguments.picture or Path("output", f"{demo.system}.png")
+    picture = arguments.picture or Path("output", f"{demo.system}{'_urdf' * demo.has_urdf}.png")
     return show(demo, picture, lambda: bool(signals))
 
 

@@ -14,9 +14,9 @@ from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.files import replaced_atomically
 
 from .programme import Demo
-from .scenarios import MEAN, PRIOR, STEP, TRUTH
+from .scenarios import MEAN, PRIOR, STEP, TRUTH, UNCORRECTED
 from .scoring import between, margin, pooled_rmse
-from .shapes import ESTIMATED_COLOUR, MEASURED_COLOUR, TRUE_COLOUR, scene
+from .shapes import ESTIMATED_COLOUR, MEASURED_COLOUR, TRUE_COLOUR, UNCORRECTED_COLOUR, scene
 
 ERROR_WINDOW = 50  # steps
 SCENE_WIDTH = 300  # points
@@ -84,6 +84,10 @@ def _draw_channel(axes: Axes, demo: Demo, run: Mapping[str, Floats], channel: in
     axes.fill_between(steps, mean - half_width, mean + half_width, color=ESTIMATED_COLOUR, alpha=0.25,
                       linewidth=0, label="95% interval")  # fmt: skip
     axes.plot(steps, measured, ".", color=MEASURED_COLOUR, markersize=5, label=demo.sensor)
+    if UNCORRECTED in run:
+        axes.plot(
+            steps, run[UNCORRECTED][:, channel], color=UNCORRECTED_COLOUR, linewidth=0.8, label=UNCORRECTED
+        )
     axes.plot(steps, mean, color=ESTIMATED_COLOUR, linewidth=1.2, label="estimate")
     axes.plot(steps, truth, "--", color=TRUE_COLOUR, linewidth=1, label="truth")
     axes.set_ylabel(demo.channels[channel] + (f" ({demo.unit})" if demo.unit else ""))
@@ -103,7 +107,10 @@ def _draw_error(axes: Axes, demo: Demo, run: Mapping[str, Floats]) -> None:
         (demo.sensor, demo.sensor, MEASURED_COLOUR),
         (PRIOR, "prediction", (0.55, 0.75, 0.9)),
         (MEAN, "estimate", ESTIMATED_COLOUR),
+        (UNCORRECTED, UNCORRECTED, UNCORRECTED_COLOUR),
     ):
+        if key not in run:
+            continue
         errors = [pooled_rmse(window, key) for window in windows]
         axes.semilogy(starts + ERROR_WINDOW / 2, errors, color=colour, label=label)
     lowest, highest = axes.get_ylim()

@@ -7,7 +7,7 @@ from fbf_ros.fbf.errors import SettingError
 from fbf_ros.systems import arm
 from fbf_ros.systems.reaching_arms import ARMS
 
-from .scenarios import joint_names
+from .scenarios import View, joint_names
 
 STRETCHES = 12  # roughly how many a demo's progress is reported in
 STRETCH_UNIT = 200  # steps
@@ -26,6 +26,7 @@ class Demo(NamedTuple):
     shown: int  # the last steps, which the picture draws one by one
     rate: float  # Hz
     seed: int = 0
+    has_urdf: bool = False
 
     @property
     def steps(self) -> int:
@@ -72,6 +73,18 @@ DEMOS = (
     _orbit("ikeda", "The chaotic Ikeda map", 3, ("x", "y"), shown=60),
     _orbit("mackey_glass", "The Mackey-Glass series", 10, ("x",), shown=120),
 )  # fmt: skip
+
+
+def with_urdf(demo: Demo) -> Demo:
+    """The same run, with a rough URDF for the estimator. Raises a SettingError if the system has none."""
+    View(system=demo.system, urdf=True)
+    story = (
+        "A six-joint arm reaches for random poses. The estimator has a URDF whose lengths are 2% off,\n"
+        f"and whose joint zeros are 0.02 rad off. The encoders fall silent after {demo.learning:,} steps;\n"
+        "from then on it has only that URDF, the correction that it has learned, and a noisy pose of the tip."
+    )
+    title = "Joint angles from a noisy pose of the tip, with a rough URDF and its learned correction"
+    return demo._replace(title=title, story=story, has_urdf=True)
 
 
 def find_demo(system: str, motion: str | None = None) -> Demo:

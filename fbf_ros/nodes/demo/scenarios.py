@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fbf_ros.fbf.arrays import Floats
+from fbf_ros.fbf.errors import SettingError
 from fbf_ros.fbf.schema import Checked, setting
 from fbf_ros.systems import arm, ikeda, mackey_glass, noise
 from fbf_ros.systems.reach import reach
@@ -16,6 +17,7 @@ from fbf_ros.systems.reaching_arms import ARMS, ReachingArm
 
 TRUTH = "truth"
 STEP, MEAN, PRIOR, COVARIANCE = "step", "mean", "prior", "covariance"  # a record's keys, beside the topics
+UNCORRECTED = "URDF alone"  # likewise, where the estimator has one
 STARTED = "Publishing"  # how the simulator's log says that it has begun
 FRAME = "world"
 BLOCK = 2000  # samples over which a signal's variance, and that of stable noise, is taken
@@ -95,9 +97,21 @@ SYSTEMS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Scene(Checked):
-    """The visualiser's parameters."""
+    """What the simulator and the visualiser both need."""
 
     system: str = setting(str, "arm_ik", "Which system.", choices=tuple(SYSTEMS))
+
+
+@dataclass(frozen=True, kw_only=True)
+class View(Scene):
+    """The visualiser's parameters."""
+
+    urdf: bool = setting(bool, False, "Also draw the six-joint arm as its rough URDF alone would place it.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.urdf and self.system != "arm6":
+            raise SettingError(f"only arm6 has a URDF, not {self.system}")
 
 
 @dataclass(frozen=True, kw_only=True)

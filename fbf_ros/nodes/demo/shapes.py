@@ -12,10 +12,11 @@ from fbf_ros.fbf.estimate import Z_95
 from fbf_ros.systems import arm, serial
 from fbf_ros.systems.reaching_arms import SIX_LINKS
 
-from .scenarios import COVARIANCE, MEAN, TRUTH
+from .scenarios import COVARIANCE, MEAN, TRUTH, UNCORRECTED
 
 TRUE_COLOUR, MEASURED_COLOUR, ESTIMATED_COLOUR = (0.35, 0.35, 0.35), (0.9, 0.6, 0.0), (0.0, 0.45, 0.7)
 REGION_COLOUR = (0.8, 0.1, 0.3)
+UNCORRECTED_COLOUR = (0.0, 0.6, 0.45)
 # By dimension, the radius that holds 95% of a Gaussian, in standard deviations.
 RADIUS_95 = {2: math.sqrt(-2 * math.log(0.05)), 3: 2.7955}
 # A gripper's outline in the tip's frame, in m. It shows the last joint, which does not move the tip.
@@ -75,7 +76,10 @@ def _six_joint_arm(run: Mapping[str, Floats]) -> list[Shape]:
         return np.concatenate([origins[:-1], origins[-1] + GRIPPER @ frames[-1, :3, :3].T])
 
     # In space the estimated arm lies inside the true one, and must show through.
-    return _arm(run, links, partial(serial.tip_position, SIX_LINKS), opacity=0.5)
+    shapes = _arm(run, links, partial(serial.tip_position, SIX_LINKS), opacity=0.5)
+    if UNCORRECTED in run:
+        shapes.insert(2, Shape(UNCORRECTED, links(run[UNCORRECTED][-1]), UNCORRECTED_COLOUR, 0.006))
+    return shapes
 
 
 def _arm(

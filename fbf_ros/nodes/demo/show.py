@@ -21,7 +21,8 @@ from .picture import save_picture
 from .processes import node_command, running
 from .programme import Demo
 from .recorder import Recorder
-from .scenarios import MEAN, PRIOR, TRUTH
+from .rough_urdf import estimator_parameters, uncorrected_angles
+from .scenarios import MEAN, PRIOR, TRUTH, UNCORRECTED
 from .scoring import between, coverage, pooled_rmse, rmse
 
 LISTED_CHANNELS = 2  # more than these are pooled in the progress
@@ -45,6 +46,8 @@ def show(demo: Demo, picture: Path, interrupted: Callable[[], bool]) -> int:
     if not run:
         return 1
 
+    if demo.has_urdf:
+        run[UNCORRECTED] = uncorrected_angles(run[TRUTH])
     _print_score(demo, run)
     if not problem and len(run[TRUTH]) < KEPT_UP * demo.steps:
         advice = f"the estimator fell behind, which spoils the score; try a --rate below {demo.rate:g}"
@@ -66,8 +69,9 @@ def record(demo: Demo, interrupted: Callable[[], bool]) -> tuple[dict[str, Float
     scenario["seed"] = demo.seed
     if demo.motion:
         scenario["motion"] = demo.motion
+    known = estimator_parameters() if demo.has_urdf else {}
     estimator = node_command(
-        "estimator", namespace, config=shipped_config(f"{system}.yaml"), remappings={"/diagnostics": "health"}
+        "estimator", namespace, known, shipped_config(f"{system}.yaml"), {"/diagnostics": "health"}
     )
     estimator += ["--log-level", "error"]  # a sensor that falls silent is a part of the story
     simulator = [*node_command("simulator", namespace, scenario), "--log-level", "warn"]
@@ -127,3 +131,6 @@ def _print_score(demo: Demo, run: Mapping[str, Floats]) -> None:
     for name, error, held in zip(demo.channels, rmse(last, MEAN), coverage(last), strict=True):
         amount = f"{error:.4f} {demo.unit}".strip()
         print(f"  {name}: RMSE {amount}; the 95% interval held the truth {held:.0%} of the time", flush=True)
+    if demo.has_urdf:
+        alone, corrected = (pooled_rmse(last, key) for key in (UNCORRECTED, MEAN))
+        print(f"The URDF alone errs by {alone:.4f} rad, even with no noise; corrected, by {corrected:.4f}.")

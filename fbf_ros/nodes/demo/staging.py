@@ -18,7 +18,7 @@ from fbf_ros.fbf.schema import specs
 
 from ..launching import SWITCH, described, is_on, namespace, node
 from ..shipped import shipped_config
-from . import scenarios
+from . import rough_urdf, scenarios
 
 # Each switch, with its meaning and the packages that it needs.
 VIEWERS = {
@@ -27,13 +27,14 @@ VIEWERS = {
 }
 
 
-def demo(system: str, plotted: list[str], *settings: str) -> LaunchDescription:
+def demo(system: str, plotted: list[str], *settings: str, has_urdf: bool = False) -> LaunchDescription:
     """A simulator, an estimator with `config/SYSTEM.yaml`, markers, and on request RViz and rqt_plot.
 
     Args:
         system: One of `scenarios.SYSTEMS`.
         plotted: The curves for rqt_plot, relative to the namespace.
         settings: The simulator's settings that become launch arguments, beside `rate` and `seed`.
+        has_urdf: Whether there is an argument `urdf`, which gives the estimator the rough URDF.
     """
     defaults = scenarios.Scenario(system=system, snr_db=scenarios.PAPER_SNR_DB.get(system))
     arguments: list[Action] = []
@@ -49,30 +50,41 @@ def demo(system: str, plotted: list[str], *settings: str) -> LaunchDescription:
             )
         )
         simulated[name] = ParameterValue(LaunchConfiguration(name), value_type=spec.kind)
-    for name, (meaning, _) in VIEWERS.items():
+    switches = {name: meaning for name, (meaning, _) in VIEWERS.items()}
+    if has_urdf:
+        switches["urdf"] = "Give the estimator a rough URDF, which it corrects."
+    for name, meaning in switches.items():
         arguments.append(
             DeclareLaunchArgument(name, default_value="false", description=meaning, choices=SWITCH)
         )
-    return described(arguments, _start, system, simulated, plotted)
+    return described(arguments, _start, system, simulated, plotted, has_urdf)
 
 
-def _start(context: LaunchContext, system: str, simulated: object, plotted: list[str]) -> list[Action]:
+def _start(
+    context: LaunchContext, system: str, simulated: object, plotted: list[str], has_urdf: bool
+) -> list[Action]:
     _check_viewers(context)
+    known: list[object] = []
+    view: dict[str, object] = {"system": system}
+    if has_urdf and is_on(context, "urdf"):
+        rough_urdf.rough_tip()  # fails without Pinocchio, before anything has started
+        known.append(rough_urdf.estimator_parameters())
+        view["urdf"] = True
     simulator = node(context, "simulator", simulated, on_exit=_end_the_demo)
     actions: list[Action] = (
         [_plot_once_started(context, simulator, plotted)] if is_on(context, "plot") else []
     )
     actions += [
         simulator,
-        node(context, "estimator", str(shipped_config(f"{system}.yaml")), on_exit=_end_the_demo),
-        node(context, "visualiser", {"system": system}),
+        node(context, "estimator", str(shipped_config(f"{system}.yaml")), *known, on_exit=_end_the_demo),
+        node(context, "visualiser", view),
     ]
     if is_on(context, "rviz"):
-        view = ["-d", str(shipped_config(f"{system}.rviz"))]
+        layout = ["-d", str(shipped_config(f"{system}.rviz"))]
         # RViz warns unless some transform names its fixed frame.
         frames = ["--frame-id", scenarios.FRAME, "--child-frame-id", f"{system}_origin"]
         actions += [
-            node(context, "rviz2", package="rviz2", arguments=view),
+            node(context, "rviz2", package="rviz2", arguments=layout),
             node(context, "static_transform_publisher", package="tf2_ros", arguments=frames),
         ]
     return actions

@@ -9,6 +9,7 @@ from ..parameters import NODE_OPTIONS, declare_settings
 from ..transport.spinning import steady_timer
 from . import scenarios
 from .recorder import Recorder
+from .rough_urdf import uncorrected_angles
 from .shapes import TRAIL, Shape, scene
 
 FRAME_PERIOD = 0.05  # s
@@ -21,7 +22,9 @@ class Visualiser(Node):
 
     def __init__(self) -> None:
         super().__init__("visualiser", **NODE_OPTIONS)
-        self._system = declare_settings(self, scenarios.Scene).system
+        view = declare_settings(self, scenarios.View)
+        self._system = view.system
+        self._has_urdf = view.urdf
         length = ATTRACTOR_POINTS if self._system == "ikeda" else 2 * TRAIL
         self._recorder = Recorder(self, self._system, length)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
@@ -29,6 +32,8 @@ class Visualiser(Node):
 
     def _draw(self) -> None:
         if self._markers.get_subscription_count() and (run := self._recorder.columns()):
+            if self._has_urdf:  # Only the newest row of it is drawn.
+                run[scenarios.UNCORRECTED] = uncorrected_angles(run[scenarios.TRUTH][-1:])
             markers = [to_marker(shape, layer) for layer, shape in enumerate(scene(self._system, run))]
             self._markers.publish(MarkerArray(markers=markers))
 

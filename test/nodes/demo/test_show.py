@@ -85,6 +85,19 @@ def test_a_reaching_arm_is_scored_after_its_teach_in(
     assert imread(tmp_path / "output" / f"{system}.png").std() > 0.05
 
 
+@pytest.mark.alone
+def test_the_rough_urdf_is_corrected(robot, session_members, tmp_path):
+    pytest.importorskip("pinocchio")
+    if not os.environ.get("FBF_TEST_LONG"):
+        pytest.skip("takes a minute; set FBF_TEST_LONG=1")
+    process = robot.run([*DEMO, "arm6", "--urdf"])
+    assert process.wait(180) == 0
+    assert session_members(process.pid) == []
+    alone, corrected = map(float, re.findall(r"alone errs by (\S+) .* by (\S+)\.", robot.log())[0])
+    assert corrected < 0.5 * alone and printed_scores(robot.log())[1].mean() >= 85
+    assert imread(tmp_path / "output" / "arm6_urdf.png").std() > 0.05
+
+
 def test_an_estimator_that_falls_behind_is_named(robot, session_members, tmp_path):
     process = robot.run([*DEMO, "mackey_glass", "--rate", "200"])
     robot.wait(lambda: " to  200" in robot.log())
@@ -104,7 +117,11 @@ def test_an_estimator_that_falls_behind_is_named(robot, session_members, tmp_pat
 
 @pytest.mark.parametrize(
     ("arguments", "complaint"),
-    [(["arm6", "--motion", "task"], "its motions are: reach"), (["--rate", "0"], "rate must be at least")],
+    [
+        (["arm6", "--motion", "task"], "its motions are: reach"),
+        (["--rate", "0"], "rate must be at least"),
+        (["--urdf"], "only arm6 has a URDF"),
+    ],
 )
 def test_a_wrong_option_is_named(robot, arguments, complaint):
     assert robot.run([*DEMO, *arguments]).wait(60) == 2
