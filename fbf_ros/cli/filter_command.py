@@ -25,6 +25,7 @@ from ..stream.channels.orientations import angle_names
 from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
 from ..stream.config import Config
 from ..stream.functions import source_files
+from ..stream.health.advice import skipped_by
 from ..stream.health.diagnostics import withholding
 from ..stream.pipeline import Pipeline
 from ..stream.playback import replay
@@ -39,6 +40,7 @@ from .console import progress, warn
 from .destinations import check_destinations, text_output
 from .plot import Trace, check_picture_path
 from .recordings import TimedRow, open_samples
+from .sensor_report import report_sensors
 
 
 class Answer(NamedTuple):
@@ -79,6 +81,7 @@ def run(arguments: argparse.Namespace) -> None:
             writer = EstimateWriter(
                 file, layout.states, has_rates, config.forecast > 0, has_senses, _turns(layout)
             )
+        skipped_before = skipped_by(estimator)
         trace = Trace(layout) if arguments.plot else None
         for time, measurement, estimate, forecast, absent in results:
             if writer:
@@ -87,6 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
                 trace.add(time, measurement, estimate)
         if failures := estimator.health.failures:
             warn(f"{failures} steps failed numerically; the state started again after each")
+        report_sensors(estimator, skipped_before)
         if trace:
             trace.draw(stack.enter_context(replaced_atomically(arguments.plot)), Path(arguments.log).name)
         if arguments.save_model:

@@ -21,6 +21,7 @@ from .console import progress, table, warn
 from .destinations import check_destinations
 from .inspect_command import findings_text, settings_table
 from .plot import check_picture_path
+from .sensor_report import report_sensors
 
 ROWS_IN_MEMORY = 8 * MAX_ROWS  # later ones are learned from one by one
 
@@ -49,6 +50,7 @@ def run(arguments: argparse.Namespace) -> None:
             report = fbf.fit(estimator, recordings.in_filter(recording, layout), show)
         for _, row in rows:
             recordings.step(estimator, row, layout.conversions)
+    report_sensors(estimator, {})
     estimator.save(arguments.output)
     print(f"Settings:\n{settings_table(estimator)}\n")
     print(f"{findings_text(estimator)}\n")

@@ -16,6 +16,7 @@ from ..intake import Intake
 from ..publishing.outputs import Output
 from ..source import DISOWNED, DROPPED, LATE, NEW_FRAME, NOT_FINITE, REPEATED, Source
 from ..timing.stepper import Stepper
+from .advice import Advice, advice_of, skipped_by
 from .notices import Level, Notices
 
 FILTER = "filter"
@@ -28,6 +29,9 @@ _WORST_CONSISTENCY = 4.0
 _SMALLEST_CLOCK_OFFSET = SECOND // 10
 # Sensors do not start at the same instant, so an absence is named in the log only after this long.
 _GRACE = SECOND
+_ADVICE_PERIOD = 10 * SECOND
+# The reasons for skipping that mean a fault of the sensor's.
+_DECLARED_FAULTS = ("invalid", "frozen")
 
 
 @dataclass
@@ -64,7 +68,7 @@ def _is_long_gone(source: Source, intake: Intake, config: Config) -> bool:
 
 
 class FilterWatch:
-    """Remembers when the filter last failed, and when it was last outside what it was taught."""
+    """Remembers what has passed since the last report, and the filter's last advice."""
 
     def __init__(self) -> None:
         self._failures = 0
@@ -72,6 +76,9 @@ class FilterWatch:
         self._last_outside: int | None = None
         self._estimate: Estimate | None = None
         self._absent_since: int | None = None
+        self._skipped: dict[str, int] | None = None
+        self._advice: list[Advice] = []
+        self._advised_at: int | None = None
         self.is_warm = False
 
     def note(self, output: Output, now: int, notices: Notices) -> None:
@@ -133,6 +140,7 @@ class FilterWatch:
             "step time (ms)": f"{stepper.step_seconds * 1e3:.3f}",
             "slowest step (ms)": f"{stepper.slowest_seconds * 1e3:.3f}",
         }
+        self._report_sensors(report, stepper.filter, intake.notices, now)
         if stepper.last_error is not None:
             report.values["last failure"] = str(stepper.last_error)
         if isinstance(stepper.filter.settings, Settings):
@@ -142,6 +150,22 @@ class FilterWatch:
         report.values |= tuned_values(stepper.filter)
         stepper.slowest_seconds = 0.0
         return report
+
+    def _report_sensors(self, report: Report, estimator: Filter, notices: Notices, now: int) -> None:
+        """A hint leaves the level alone, as the sensor may well be healthy."""
+        skipped = skipped_by(estimator)
+        report.values |= {f"skipped: {reason}": str(count) for reason, count in skipped.items()}
+        for reason in _DECLARED_FAULTS if self._skipped is not None else ():
+            if skipped.get(reason, 0) > (self._skipped or {}).get(reason, 0):
+                report.flag(Level.WARN, f"{reason} readings are being skipped")
+        self._skipped = skipped
+        if self.is_warm and (self._advised_at is None or abs(now - self._advised_at) >= _ADVICE_PERIOD):
+            self._advice = advice_of(estimator)
+            self._advised_at = now
+        for sensor, parameter, text in self._advice:
+            text = f"{text} (the parameter {parameter})"
+            report.values[f"hint: {sensor}, {parameter}"] = text
+            notices.say(Level.WARN, text, gist=f"{sensor} {parameter}")
 
 
 def found_in(estimator: Filter) -> dict[str, str]:

@@ -114,3 +114,12 @@ def test_a_child_that_starves_is_replaced_and_its_call_is_made_again(worker):
             assert worker.submit(os.getpid).result() != starving
         finally:
             rival.kill()
+
+
+def test_every_child_imports_the_plugins(tmp_path):
+    (tmp_path / "mark.py").write_text("import os\nos.environ['MARK'] = 'imported'\n")
+    with WorkerProcess([str(tmp_path / "mark.py")]) as worker:
+        assert worker.submit(os.getenv, "MARK").result() == "imported"
+        with pytest.raises(ChildProcessError):
+            worker.submit(os._exit, 1).result()
+        assert worker.submit(os.getenv, "MARK").result() == "imported"

@@ -1,0 +1,16 @@
+"""What a run has to say of its sensors, on standard error."""
+
+from collections import Counter
+from collections.abc import Mapping
+
+from ..fbf.protocol import Filter
+from ..stream.health.advice import advice_of, skipped_by
+from .console import warn
+
+
+def report_sensors(estimator: Filter, skipped_before: Mapping[str, int]) -> None:
+    """`skipped_before` is what a loaded model had counted in its earlier runs."""
+    if skipped := Counter(skipped_by(estimator)) - Counter(skipped_before):
+        warn(f"skipped readings: {', '.join(f'{count} {reason}' for reason, count in skipped.items())}")
+    for advice in advice_of(estimator):
+        warn(advice.text)
