@@ -25,7 +25,7 @@ function(install_entry_point name module function destination)
 endfunction()
 
 install_entry_point(fbf fbf_ros.cli.main main bin)
-foreach(node estimator simulator visualiser)
+foreach(node estimator simulator visualiser localizer rover)
   install_entry_point(${node} fbf_ros.nodes.executables ${node} lib/${PROJECT_NAME})
 endforeach()
 

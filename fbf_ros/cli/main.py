@@ -1,5 +1,6 @@
 """The entry point of `fbf`. Each command's module is imported only when it runs, so help comes at once."""
 
+import argparse
 import atexit
 import gc
 import importlib
@@ -13,13 +14,14 @@ from ..fbf.errors import FbfError
 from ..fbf.threads import use_one_blas_thread
 from .arguments import build_parser
 from .console import saying_if_compiling
+from .localize_arguments import add_localize
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 after one line that names the mistake. A mistake in the arguments exits with 2."""
-    arguments = build_parser().parse_args(argv)
+    arguments = _parser().parse_args(argv)
     if argv is None:
         _set_up_process()
     try:
@@ -38,6 +40,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory")
     return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = build_parser()
+    add_localize(next(action for action in parser._actions if action.dest == "command"))
+    return parser
 
 
 def _set_up_process() -> None:

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from .information import information_potential as information_potential
     from .information import renyi_quadratic_entropy as renyi_quadratic_entropy
     from .layout import Recording as Recording
+    from .localization.localizer import Localizer as Localizer
+    from .localization.poses import PlanarEstimate as PlanarEstimate
     from .paper.paper_filter import PaperFilter as PaperFilter
     from .paper.paper_settings import PaperSettings as PaperSettings
     from .parts.kernels.kernel import Kernel as Kernel
@@ -43,6 +45,8 @@ _HOMES = {
     "fit": "fitting",
     "FitReport": "fitting",
     "smooth": "smoothing",
+    "Localizer": "localization.localizer",
+    "PlanarEstimate": "localization.poses",
     "PaperFilter": "paper.paper_filter",
     "PaperSettings": "paper.paper_settings",
     "correntropy": "information",

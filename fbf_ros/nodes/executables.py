@@ -29,6 +29,14 @@ def visualiser() -> int:
     return _run("demo.visualiser", "Visualiser")
 
 
+def localizer() -> int:
+    return _run("localizer.localizer_node", "LocalizerNode")
+
+
+def rover() -> int:
+    return _run("localizer.rover_node", "RoverNode")
+
+
 def on_stop_signal(action: Callable[[], object]) -> None:
     """Call `action` at each SIGINT, SIGTERM or SIGHUP, unless the last is ignored as by nohup."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
@@ -40,6 +48,7 @@ def on_stop_signal(action: Callable[[], object]) -> None:
 def _run(module: str, node_class: str) -> int:
     on_stop_signal(lambda: os._exit(0))  # nothing needs saving yet, and compiling can take long
     use_one_blas_thread()
+    name = node_class.removesuffix("Node").lower()
 
     import rclpy
     from rclpy.signals import SignalHandlerOptions
@@ -50,12 +59,12 @@ def _run(module: str, node_class: str) -> int:
         # rclpy's own handlers shut the context down under a running callback, which then raises.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        print(f"{node_class.lower()}: {error}", file=sys.stderr)
+        print(f"{name}: {error}", file=sys.stderr)
         return 1
     try:
         node = getattr(importlib.import_module(f"{__package__}.{module}"), node_class)()
     except FbfError as error:
-        rclpy.logging.get_logger(node_class.lower()).fatal(str(error))
+        rclpy.logging.get_logger(name).fatal(str(error))
         rclpy.shutdown()
         return 1
 

@@ -18,7 +18,7 @@ def main() -> int:
     from .show import show
 
     parser = argparse.ArgumentParser(prog="./run demo", description="Watch the estimator learn a system.")
-    parser.add_argument("system", nargs="?", default=DEMOS[0].system, choices=list(SYSTEMS))
+    parser.add_argument("system", nargs="?", default=DEMOS[0].system, choices=[*SYSTEMS, "rover"])
     parser.add_argument("--motion", choices=MOTIONS, help=f"how arm_ik moves (default: {DEMOS[0].motion})")
     parser.add_argument("--urdf", action="store_true", help="give arm6's estimator a rough URDF to correct")
     parser.add_argument(
@@ -28,6 +28,13 @@ def main() -> int:
     parser.add_argument("--picture", type=Path, help="where to save it (default: output/SYSTEM.png)")
     arguments = parser.parse_args()
     try:
+        if arguments.system == "rover":
+            if arguments.motion or arguments.urdf:
+                parser.error("rover takes neither --motion nor --urdf")
+            from ..localizer.rover_demo import show_rover
+
+            picture = arguments.picture or Path("output", "rover.png")
+            return show_rover(arguments.seed, arguments.rate, picture, lambda: bool(signals))
         demo = find_demo(arguments.system, arguments.motion)._replace(seed=Scenario(seed=arguments.seed).seed)
         if arguments.rate is not None:
             demo = demo._replace(rate=Scenario(rate=arguments.rate).rate)

@@ -1,0 +1,1 @@
+"""A ready-made model for ground robots: planar kinematics, with a learned remainder."""

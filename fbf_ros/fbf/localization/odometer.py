@@ -1,0 +1,96 @@
+"""Join the wheels, the gyro and the commands, each at its own rate, into rows of one table."""
+
+import math
+from collections.abc import Sequence
+
+# The columns of a row. Its rates held for the DT seconds up to its TIME. The commands follow the last.
+TIME, DT, SPEED, LATERAL, WHEELS, GYRO, HAS_WHEELS, HAS_GYRO, MOVING, BLIND = range(10)
+SURGE, SWAY, SPIN_UP, INPUTS = range(10, 14)  # the first three are the wheels' smoothed accelerations
+
+TIMEOUT = 1.5  # s for which the wheels' last value holds
+GYRO_TIMEOUT = 0.25
+LEAP = 10.0  # m/s or rad/s. No robot gains as much from one sample to the next.
+AT_REST = 1e-4  # m/s or rad/s, below which the wheels stand
+SETTLING = 0.2  # s over which the gyro is averaged, to see whether the robot stands too
+
+
+class SpikeGuard:
+    """Replaces a lone leap by the value before it. A leap that lasts is believed."""
+
+    def __init__(self) -> None:
+        self.value = 0.0
+        self._previous = 0.0
+
+    def take(self, value: float) -> None:
+        if min(abs(value - self.value), abs(value - self._previous)) < LEAP:
+            self.value = value
+        self._previous = value
+
+
+class Odometer:
+    """Attributes:
+    time: That of the newest row.
+    resting_rates: The range in which a gyro at rest may read.
+    """
+
+    def __init__(self) -> None:
+        self.time = -math.inf
+        self.resting_rates = (0.0, 0.0)
+        self.inputs: Sequence[float] = ()
+        self._speed, self._lateral, self._wheels, self._gyro = (SpikeGuard() for _ in range(4))
+        self._wheels_time = self._turn_time = self._gyro_time = -math.inf
+        self._gyro_angle = 0.0  # from the newest row to the gyro's newest sample
+        self._gyro_mean = 0.0
+        self._settled = [0.0, 0.0, 0.0]  # the wheels' twist, smoothed
+
+    def take_wheels(self, time: float, speed: float, lateral_speed: float, turn_rate: float) -> None:
+        self._wheels_time = time
+        self._speed.take(speed)
+        if math.isfinite(lateral_speed):
+            self._lateral.take(lateral_speed)
+        if math.isfinite(turn_rate):
+            self._turn_time = time
+            self._wheels.take(turn_rate)
+
+    def take_gyro(self, time: float, rate: float) -> None:
+        dt = time - self._gyro_time
+        if dt <= 0:
+            return
+        self._gyro.take(rate)
+        rate = self._gyro.value
+        if dt <= GYRO_TIMEOUT:
+            self._gyro_angle += rate * dt
+        else:
+            self._gyro_angle = rate * (time - self.time) if math.isfinite(self.time) else 0.0
+        self._gyro_mean += (rate - self._gyro_mean) * min(dt / SETTLING, 1.0)
+        self._gyro_time = time
+
+    def row_until(self, time: float) -> list[float]:
+        dt = time - self.time if math.isfinite(self.time) else 0.0
+        self.time = time
+        is_blind = max(time - self._wheels_time, dt) > TIMEOUT
+        has_wheels = time - self._turn_time <= TIMEOUT and not is_blind
+        has_gyro = abs(time - self._gyro_time) <= GYRO_TIMEOUT
+        speed = 0.0 if is_blind else self._speed.value
+        lateral = 0.0 if is_blind else self._lateral.value
+        wheels = self._wheels.value * has_wheels
+        gyro = self._gyro_over(dt) if has_gyro else 0.0
+
+        low, high = self.resting_rates
+        is_turned = has_gyro and not low <= self._gyro_mean <= high
+        is_moving = is_blind or is_turned or max(abs(speed), abs(lateral), abs(wheels)) > AT_REST
+        changes = [0.0, 0.0, 0.0]
+        for axis, value in enumerate((speed, lateral, wheels)):
+            changes[axis] = (value - self._settled[axis]) / (SETTLING + dt)
+            self._settled[axis] += changes[axis] * dt
+        is_moving = is_moving or max(map(abs, changes)) * SETTLING > 100 * AT_REST
+        changes = [change * is_moving for change in changes]
+        flags = [has_wheels, has_gyro, is_moving, is_blind]
+        return [time, dt, speed, lateral, wheels, gyro, *flags, *changes, *self.inputs]
+
+    def _gyro_over(self, dt: float) -> float:
+        """The mean rate. What is extrapolated beyond the gyro's last sample is taken off the next row."""
+        ahead = self._gyro.value * (self.time - self._gyro_time)
+        angle = self._gyro_angle + ahead
+        self._gyro_angle = -ahead
+        return angle / dt if dt else self._gyro.value

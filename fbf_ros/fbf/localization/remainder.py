@@ -1,0 +1,59 @@
+"""Kernels over the speeds and commands, for the slip that no linear term explains."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..core.sparse_gp import gram, select_centres, whitener_of
+from ..models.kernels import Gaussian
+from .odometer import GYRO, HAS_WHEELS, INPUTS, LATERAL, MOVING, SPEED, WHEELS
+
+CENTRES = 12
+CANDIDATES = 200
+WIDTH = 1.5  # in root mean squares of each regressor
+_KERNEL = Gaussian()
+
+
+class Remainder:
+    """Attributes:
+    centres: Shape (centres, regressors): forward speed, lateral speed, turn rate, and the commands.
+    spreads: The root mean square of each regressor.
+    """
+
+    def __init__(self, centres: Floats, spreads: Floats) -> None:
+        self.centres = centres
+        self.spreads = spreads
+        self._sharpness = _sharpness(spreads)
+        self._whitener = whitener_of(gram(_KERNEL, centres, centres, self._sharpness))
+
+    @classmethod
+    def empty(cls, n_inputs: int) -> "Remainder":
+        return cls(np.zeros((0, 3 + n_inputs)), np.zeros(3 + n_inputs))
+
+    @classmethod
+    def covering(cls, rows: Floats) -> "Remainder":
+        points = _regressors(rows[rows[:, MOVING] > 0])
+        if not len(points):
+            return cls.empty(rows.shape[1] - INPUTS)
+        spreads = np.sqrt(np.mean(points**2, 0))
+        points = points[:: 1 + len(points) // CANDIDATES]
+        chosen = select_centres(gram(_KERNEL, points, points, _sharpness(spreads)), CENTRES)
+        return cls(points[chosen], spreads)
+
+    def features(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
+        """For the forward speed, the lateral speed and the wheels' turn rate. They fade out towards rest."""
+        points = _regressors(rows)
+        activity = np.sqrt(np.minimum(points[:, :3] ** 2 @ self._sharpness[:3] * WIDTH**2, 1.0))
+        whitened = gram(_KERNEL, points, self.centres, self._sharpness) @ self._whitener.T
+        whitened *= activity[:, None]
+        linear = whitened * np.hypot(self.spreads[0], self.spreads[1])
+        return linear, linear, whitened * (self.spreads[2] * rows[:, HAS_WHEELS, None])
+
+
+def _regressors(rows: Floats) -> Floats:
+    turn = np.where(rows[:, HAS_WHEELS], rows[:, WHEELS], rows[:, GYRO] * rows[:, MOVING])
+    return np.column_stack([rows[:, SPEED], rows[:, LATERAL], turn, rows[:, INPUTS:]])
+
+
+def _sharpness(spreads: Floats) -> Floats:
+    """A regressor that has never left zero does not count."""
+    return 1 / np.where(spreads > 1e-6, WIDTH * spreads, np.inf) ** 2

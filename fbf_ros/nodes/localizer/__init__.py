@@ -1,0 +1,1 @@
+"""The localizer node, and the rover that shows it."""

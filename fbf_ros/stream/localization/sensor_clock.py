@@ -1,0 +1,46 @@
+"""Put the stamps of several topics on the odometry's clock, as seconds that never run backwards."""
+
+from ..channels.fields import SECOND
+from ..health.notices import Level, Notices
+
+EARLIEST = SECOND  # by which a sample may be ahead of the odometry, and still be on its clock
+LATEST = 10 * SECOND
+
+
+class SensorClock:
+    """Stamps and times of receipt are in nanoseconds."""
+
+    def __init__(self, notices: Notices) -> None:
+        self._notices = notices
+        self._origin = 0
+        self._newest: int | None = None
+        self._offset = 0  # of the odometry's stamps from their times of receipt
+
+    @property
+    def has_started(self) -> bool:
+        return self._newest is not None
+
+    def jumps_back(self, stamp: int) -> bool:
+        return self._newest is not None and stamp < self._newest - EARLIEST
+
+    def of_odometry(self, stamp: int, receipt: int) -> float:
+        if self._newest is None:
+            self._origin = stamp
+        elif self.jumps_back(stamp):
+            self._notices.say(Level.WARN, "the odometry's time has jumped back; going on from the same pose")
+            self._origin += stamp - self._newest - SECOND // 1000
+        self._newest = stamp
+        self._offset = stamp - receipt
+        return (stamp - self._origin) / SECOND
+
+    def of_other(self, topic: str, stamp: int, receipt: int) -> float:
+        assert self._newest is not None
+        now = receipt + self._offset
+        if not any(-LATEST < stamp - reference < EARLIEST for reference in (self._newest, now)):
+            text = f"{topic} is stamped {(stamp - now) / SECOND:+.3g} s from the odometry"
+            self._notices.say(Level.WARN, f"{text}; using its time of receipt", f"{topic} clock")
+            stamp = now
+        return (stamp - self._origin) / SECOND
+
+    def stamp(self, time: float) -> int:
+        return self._origin + round(time * SECOND)
