@@ -1,10 +1,11 @@
-cmake_minimum_required(VERSION 3.16)
+cmake_minimum_required(VERSION 3.17)
 project(fbf_ros)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
+find_package(Python3 REQUIRED COMPONENTS Interpreter Development)
 
 rosidl_generate_interfaces(${PROJECT_NAME} msg/StateEstimate.msg DEPENDENCIES std_msgs)
 
@@ -17,6 +18,12 @@ foreach(subpackage cli fbf logs nodes stream systems)
     PATTERN "*/__pycache__/*" EXCLUDE
     PATTERN "__pycache__" EXCLUDE)
 endforeach()
+
+file(STRINGS native/flags.txt native_flags)
+Python3_add_library(_native MODULE WITH_SOABI native/module.c)
+target_compile_options(_native PRIVATE ${native_flags})
+install(TARGETS _native DESTINATION ${PYTHON_INSTALL_DIR}/${PROJECT_NAME})
+
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
 function(install_entry_point name module function destination)

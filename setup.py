@@ -3,11 +3,23 @@
 from pathlib import Path
 from xml.etree import ElementTree
 
-from setuptools import find_packages, setup
+from setuptools import Extension, find_packages, setup
 
 ROOT = Path(__file__).parent
 PACKAGE = {element.tag: element for element in ElementTree.parse(ROOT / "package.xml").getroot()}
-EXTRAS = {"fast": ["numba>=0.55"], "plot": ["matplotlib>=3.5"], "bags": ["rosbags>=0.10.11"]}
+EXTRAS = {
+    "fast": [],  # a plain install is as fast, but commands that name it still work
+    "plot": ["matplotlib>=3.5"],
+    "bags": ["rosbags>=0.10.11"],
+    "urdf": ["pin>=2.6"],
+}
+NATIVE = Extension(
+    "fbf_ros._native",
+    ["native/module.c"],
+    depends=[f"native/{header.name}" for header in (ROOT / "native").glob("*.h")],
+    extra_compile_args=(ROOT / "native/flags.txt").read_text().split(),
+    optional=True,  # with no compiler, the NumPy twins do the work
+)
 
 setup(
     name=PACKAGE["name"].text,
@@ -19,7 +31,8 @@ setup(
     python_requires=">=3.10",
     # The nodes need the generated message, which only colcon builds.
     packages=find_packages(include=["fbf_ros", "fbf_ros.*"], exclude=["fbf_ros.nodes", "fbf_ros.nodes.*"]),
-    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "tqdm>=4.57"],
+    ext_modules=[NATIVE],
+    install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "tqdm>=4.57", "pyproj>=3.3"],
     extras_require={**EXTRAS, "all": [requirement for extra in EXTRAS.values() for requirement in extra]},
     entry_points={"console_scripts": ["fbf = fbf_ros.cli.main:main"]},
 )

@@ -15,13 +15,13 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
+from fbf_ros.fbf.tuning.history import CAPACITY
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
 from fbf_ros.fbf.arrays import Floats
-from fbf_ros.fbf.engine.paths import path_in_use
+from fbf_ros.fbf.core.routines import routines_in_use
 from fbf_ros.fbf.errors import FbfError
-from fbf_ros.fbf.tuning.history import CAPACITY
 from fbf_ros.systems import ikeda, noise
 
 from . import speed_command
@@ -127,8 +127,8 @@ def against_filterpy() -> Iterator[Row]:
         check=True, env={**os.environ, "FBF_NO_NUMBA": "1"},
     )  # fmt: skip
     (learning, _, rival), on_arm = pickle.loads(child.stdout)
-    yield _against("Ikeda, learning, without Numba", small, learning, rival)
-    yield _against("7 joints, 7 torques, learning, without Numba", arm, *on_arm)
+    yield _against("Ikeda, learning, on the NumPy twins", small, learning, rival)
+    yield _against("7 joints, 7 torques, learning, on the NumPy twins", arm, *on_arm)
 
 
 def long_run() -> str:
@@ -163,7 +163,7 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="./run bench speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     chosen = parser.parse_args(argv).only
-    if not path_in_use().is_compiled:
+    if routines_in_use() != "native":
         raise FbfError("this benchmark needs Numba; it turns it off itself where it should")
     if "filterpy" in chosen:
         header = ["Case", "Model", "fbf (µs)", "FilterPy's UKF (µs)", "Times faster"]
@@ -184,6 +184,6 @@ def main(argv: list[str]) -> int:
     return 0
 
 
-if __name__ == "__main__":  # the child process that runs without Numba
+if __name__ == "__main__":  # the child process that runs on the NumPy twins
     on_ikeda, on_arm = pickle.loads(sys.stdin.buffer.read())
     sys.stdout.buffer.write(pickle.dumps((race_on_ikeda(on_ikeda), race_on_arm(on_arm))))

@@ -3,7 +3,6 @@
 import contextlib
 import importlib.util
 import sys
-import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
@@ -14,40 +13,12 @@ _ITEMS_BETWEEN_UPDATES = 128
 _SIZE: Any = {"ncols": 60, "nrows": 2}
 _bars: list[Any] = []
 # Loading compiled code from the cache takes less than this.
-_SECONDS_TO_LOAD = 4.0
 
 
 def warn(text: str) -> None:
     for bar in _bars:
         bar.clear()
     print("fbf: warning:", text, file=sys.stderr)
-
-
-@contextlib.contextmanager
-def saying_if_compiling() -> Iterator[None]:
-    """Explains the wait, if the block spends long on getting the engine ready."""
-    is_over = threading.Event()
-
-    def watch() -> None:
-        was_loading = False
-        while not is_over.wait(_SECONDS_TO_LOAD):
-            is_loading = "numba" in sys.modules and not _has_engine()
-            if is_loading and was_loading:
-                print("fbf: compiling the filter; this takes up to a minute, once", file=sys.stderr)
-                return
-            was_loading = is_loading
-
-    threading.Thread(target=watch, daemon=True).start()
-    try:
-        yield
-    finally:
-        is_over.set()
-
-
-def _has_engine() -> bool:
-    from ..fbf.engine.paths import path_in_use
-
-    return path_in_use.cache_info().currsize > 0
 
 
 @contextlib.contextmanager

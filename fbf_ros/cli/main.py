@@ -1,8 +1,6 @@
 """The entry point of `fbf`. Each command's module is imported only when it runs, so help comes at once."""
 
 import argparse
-import atexit
-import gc
 import importlib
 import io
 import os
@@ -13,10 +11,7 @@ from collections.abc import Sequence
 from ..fbf.errors import FbfError
 from ..fbf.threads import use_one_blas_thread
 from .arguments import build_parser
-from .console import saying_if_compiling
 from .localize_arguments import add_localize
-
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -25,8 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:
         _set_up_process()
     try:
-        with saying_if_compiling():
-            importlib.import_module(f".{arguments.command}_command", __package__).run(arguments)
+        importlib.import_module(f".{arguments.command}_command", __package__).run(arguments)
         sys.stdout.flush()
     except KeyboardInterrupt:
         return _fail("interrupted", 128 + signal.SIGINT)
@@ -55,9 +49,6 @@ def _set_up_process() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="replace")  # as in a file, whatever the locale
-    # Searching Numba's many objects for garbage, as they load and again at exit, is a sixth of a short run.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
 
 
 def _fail(text: str, status: int = 1) -> int:

@@ -1,16 +1,14 @@
-"""`fbf --version`: the release, and the path that the engine takes."""
+"""`fbf --version`: the release, and which routines do the work."""
 
 import importlib.metadata
 from pathlib import Path
 from xml.etree import ElementTree
 
-from ..fbf.engine.paths import path_in_use
-from .console import saying_if_compiling
+from ..fbf.core.routines import routines_in_use
 
 
 def version_text() -> str:
-    with saying_if_compiling():
-        return f"fbf {_release()}, on {path_in_use().name}"
+    return f"fbf {_release()}, on {routines_in_use()}"
 
 
 def _release() -> str:

@@ -18,20 +18,20 @@ if TYPE_CHECKING:
     from .layout import Recording as Recording
     from .localization.localizer import Localizer as Localizer
     from .localization.poses import PlanarEstimate as PlanarEstimate
+    from .models.kernels import Kernel as Kernel
+    from .models.motions.motion import Chain as Chain
+    from .models.motions.motion import Motion as Motion
+    from .models.part import number as number
+    from .models.registry import register as register
     from .paper.paper_filter import PaperFilter as PaperFilter
     from .paper.paper_settings import PaperSettings as PaperSettings
-    from .parts.kernels.kernel import Kernel as Kernel
-    from .parts.motions.motion import Chain as Chain
-    from .parts.motions.motion import Motion as Motion
-    from .parts.part import number as number
-    from .parts.registry import register as register
-    from .parts.sensors.flaw import Flaw as Flaw
-    from .parts.sensors.flaw import Wander as Wander
+    from .sensors.flaw import Flaw as Flaw
+    from .sensors.flaw import Wander as Wander
     from .settings import Settings as Settings
     from .smoothing import smooth as smooth
     from .storage.loading import load_filter as load_filter
 
-# Each is imported on first use, so that reading the settings loads neither NumPy nor Numba.
+# Each is imported on first use, so that reading the settings does not load NumPy.
 _HOMES = {
     "FunctionalBayesianFilter": "filter",
     "Settings": "settings",
@@ -52,13 +52,13 @@ _HOMES = {
     "correntropy": "information",
     "information_potential": "information",
     "renyi_quadratic_entropy": "information",
-    "Motion": "parts.motions.motion",
-    "Chain": "parts.motions.motion",
-    "Kernel": "parts.kernels.kernel",
-    "Flaw": "parts.sensors.flaw",
-    "Wander": "parts.sensors.flaw",
-    "number": "parts.part",
-    "register": "parts.registry",
+    "Motion": "models.motions.motion",
+    "Chain": "models.motions.motion",
+    "Kernel": "models.kernels",
+    "Flaw": "sensors.flaw",
+    "Wander": "sensors.flaw",
+    "number": "models.part",
+    "register": "models.registry",
 }
 __all__ = list(_HOMES)
 

@@ -13,6 +13,10 @@ class DataError(FbfError, ValueError):
     """A sample or a recording cannot be used as given."""
 
 
+class FunctionError(FbfError):
+    """A function of the user's has raised an error, or returned what cannot be used."""
+
+
 class ModelFileError(FbfError):
     """A model file cannot be read or written."""
 

@@ -12,20 +12,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats, as_vector
-from .charts import Charts
-from .errors import DataError, ModelFileError, SettingError
+from .contents import Contents
+from .core.dictionary import centre_counts
+from .errors import DataError, FunctionError, ModelFileError, SettingError
 from .estimate import Estimate, Health
-from .labels import Labels
 from .layout import Layout
-from .modelling.design import as_settings, fuses_observations
-from .modelling.findings import in_words
+from .learning.background import Background
+from .learning.history import ROLLBACK_ROOM, ROOM
+from .models.control import LearnedModel
+from .models.design import as_settings
+from .models.known import KnownModels, Observation, Transition
+from .sensors.findings import hints_in, in_words
+from .sensors.hints import Hint
 from .settings import Settings
-from .storage import format_1, format_2
+from .storage import format_3
 from .storage.archive import FilePath, read_model, reading, write_model
-from .teaching.stand_in import BRIEF, Situation, StandIn
-from .tuning.background import Background
-from .tuning.history import ROLLBACK_ROOM, ROOM
-from .tuning.supervisor import Supervisor
+from .storage.opening import open_contents
+from .teaching.stand_in import BRIEF, Situation
 
 
 class FunctionalBayesianFilter:
@@ -34,14 +37,17 @@ class FunctionalBayesianFilter:
     Args:
         n_states: Channels to estimate.
         n_inputs: Known commands.
-        n_observations: Other sensors, each an unknown function of the state.
+        n_observations: Other sensors, each a function of the state.
         settings: Whatever is not to be found from the data.
         angles: Indices of the state channels that wrap at ±π.
         sensors: For each element of a measurement, the state that it measures. By default one for each.
+            With a known model, a state may have none.
         names: Under the keys "state", "input", "observation", "mode" and "sensor", for the model file.
         n_modes: Labels, such as a gear or a gait, on which the dynamics may depend.
         rotations: For each, the four state channels (x, y, z, w) that are one quaternion. In the lists of
             `settings` it counts as three channels, in radians.
+        transition: f(x, u, dt) gives the next x, where u is the command of the step before.
+        observation: h(x) gives the observations. Of either function, only the remainder is learned.
 
     Attributes:
         learning: Set it to False to freeze the weights and pause self-tuning.
@@ -59,43 +65,42 @@ class FunctionalBayesianFilter:
         names: Mapping[str, Sequence[str]] | None = None,
         n_modes: int = 0,
         rotations: Sequence[Sequence[int]] = (),
+        transition: Transition | None = None,
+        observation: Observation | None = None,
     ) -> None:
         if not isinstance(settings, Settings | None):
             raise SettingError(f"settings must be a Settings, not {type(settings).__name__}")
         layout = Layout.checked(
-            n_states, n_inputs, n_observations, angles, sensors, names, n_modes, rotations
-        )
-        self._begin(layout, settings or Settings(), learning=True)
+            n_states, n_inputs, n_observations, angles, sensors, names, n_modes, rotations,
+            transition is not None, observation is not None, getattr(observation, "rotations", ()),
+        )  # fmt: skip
+        known = KnownModels.if_given(transition, observation, layout)
+        self.__setstate__(Contents.new(layout, settings or Settings(), known))
         self._supervisor.check_size()
 
-    def _begin(self, layout: Layout, settings: Settings, learning: bool) -> None:
-        charts = Charts.if_needed(layout)
-        inner = charts.layout if charts else layout
-        stand_in = StandIn.if_teachable(inner, settings)
-        is_fused = stand_in is None or fuses_observations(inner, settings)
-        supervisor = Supervisor(inner if is_fused else inner.without_observations(), settings)
-        labels = Labels(layout.n_modes)
-        self.__setstate__(format_2.Contents(layout, supervisor, stand_in, labels, charts, learning))
-
-    def __setstate__(self, contents: format_2.Contents) -> None:
-        self._layout, self._supervisor, self._stand_in, self._labels, self._charts, self.learning = contents
-        layout = self._layout
-        self._inner = self._charts.layout if self._charts else layout
+    def __setstate__(self, contents: Contents) -> None:
+        layout, self._screen, self._chart, self._supervisor, self._stand_in, self._labels = contents[:6]
+        self._layout, self._inner, self._known, self.learning = layout, self._chart.layout, *contents[6:]
         self._own_columns = self._inner.columns_of(self._supervisor.layout)
-        self._supervisor.is_relieved = self._supervisor.layout != self._inner
+        self._is_direct = not (self._screen.is_needed or self._stand_in or self._known or layout.rotations)
         self.n_states, self.n_inputs = layout.n_states, layout.n_inputs
         self.n_observations, self.n_modes = layout.n_observations, layout.n_modes
-        self.angles, self.sensors, self.names = layout.angles, layout.sensors, layout.names
+        self.angles, self.sensors, self.names = (
+            layout.angles,
+            layout.sensors[: layout.n_sensors],
+            layout.names,
+        )
         self.rotations = layout.rotations
         row = self._row = np.full(layout.width, np.nan)
-        self._measurement, self._observations = row[layout.sensor_columns], row[layout.observation_columns]
-        self._inputs, self._variances = row[layout.input_columns], row[layout.variance_columns]
+        self._measurement, self._observations = row[1 : 1 + layout.n_sensors], row[layout.observation_columns]
+        self._inputs, self._stated_columns = row[layout.input_columns], layout.stated_columns
 
     @property
-    def _contents(self) -> format_2.Contents:
-        return format_2.Contents(
-            self._layout, self._supervisor, self._stand_in, self._labels, self._charts, self.learning
-        )
+    def _contents(self) -> Contents:
+        return Contents(
+            self._layout, self._screen, self._chart, self._supervisor, self._stand_in, self._labels, self._known,
+            self.learning,
+        )  # fmt: skip
 
     def step(
         self,
@@ -131,10 +136,10 @@ class FunctionalBayesianFilter:
             if observations is not None:
                 _fill(self._observations, observations, "observations")
             if variance is not None:
-                _fill(self._variances, variance, "variance")
+                row[self._stated_columns] = as_vector(variance, len(self._stated_columns), "variance")
             if mode is not None:
                 row[self._layout.mode_columns] = self._labels.codes(mode)
-            if self._stand_in is None and self._charts is None:
+            if self._is_direct:
                 return self._take_own(row)
             return self._take(row, self._take_own, self.learning)
         finally:
@@ -142,29 +147,57 @@ class FunctionalBayesianFilter:
 
     def _take(self, row: Floats, take_own: Callable[[Floats], Estimate], learning: bool) -> Estimate:
         """`row` is laid out as the user's channels are."""
-        if self._charts is None:
+        if self._known:
+            return self._take_known(row, self._known, take_own, learning)
+        if self._screen.is_needed:
+            self._screen.apply(row)
+        if not self.rotations:
             return self._take_inner(row, take_own, learning)
-        return self._charts.outward(self._take_inner(self._charts.inward(row), take_own, learning))
+        return self._chart.outward(self._take_inner(self._chart.inward(row), take_own, learning))
+
+    def _take_known(
+        self, row: Floats, known: KnownModels, take_own: Callable[[Floats], Estimate], learning: bool
+    ) -> Estimate:
+        """If a function fails, the filter is left as it was."""
+        model, coding = self._supervisor.model, self._coding
+        snapshot = model.snapshot()
+        self._screen.apply(row)
+        known.observed, known.number = row[self._layout.observation_columns], self._steps + 1
+        try:
+            estimate = take_own(self._chart.inward(row))
+        except FunctionError:
+            model.return_to(snapshot)
+            self._coding = coding
+            raise
+        return self._chart.outward(estimate) if self.rotations else estimate
 
     def _take_own(self, row: Floats) -> Estimate:
         supervisor = self._supervisor
         history = supervisor.history
-        at = history.count % ROOM
-        history.ring[at] = row
-        used = supervisor.model.run(history.ring, history.outcomes, at, at + 1, self.learning)
+        used = self._step_model(row, history.ring, history.outcomes, history.count % ROOM, self.learning)
         history.count += 1
         if history.count >= supervisor.next_review:
             supervisor.review(self.learning)
         return supervisor.estimate(used)
 
     def _imagine_own(self, row: Floats) -> Estimate:
-        return self._supervisor.estimate(self._supervisor.model.step(row, False))
+        model = self._supervisor.model
+        rows = np.empty((1, model.layout.stored_width))
+        return self._supervisor.estimate(self._step_model(row, rows, model.blank_outcomes(1), 0, False))
+
+    def _step_model(self, row: Floats, rows: Floats, outcomes: Floats, t: int, learning: bool) -> int:
+        """`row` is stored as row `t` of `rows`."""
+        if self._known:
+            rows[t, : len(row)] = row
+            return self._known.step(self._supervisor.model, self._chart, rows, outcomes, t, learning)
+        rows[t] = row
+        return self._supervisor.model.step(rows, outcomes, t, learning)
 
     def _take_inner(self, row: Floats, take_own: Callable[[Floats], Estimate], learning: bool) -> Estimate:
         """While a lesson stands in, the model is shown no observations, which could only lead it astray."""
-        stand_in, own_row = self._stand_in, row[self._own_columns]
-        if stand_in is None:
-            return take_own(own_row)
+        if (stand_in := self._stand_in) is None:
+            return take_own(row)
+        own_row = row[self._own_columns]
         if stand_in.is_standing_in:
             own_row[self._supervisor.layout.observation_columns] = np.nan
         if not stand_in.now.is_alone:
@@ -208,15 +241,13 @@ class FunctionalBayesianFilter:
             model.return_to(snapshot)
 
     @property
-    def _coding(self) -> tuple[Any, Any]:
-        """How the user's labels and rotations are turned into numbers at present."""
-        return self._labels.known, self._charts and self._charts.anchors
+    def _coding(self) -> tuple[Any, ...]:
+        """How the user's labels, rotations and readings are turned into numbers at present."""
+        return self._labels.known, self._chart.anchors, self._screen.status
 
     @_coding.setter
-    def _coding(self, coding: tuple[Any, Any]) -> None:
-        self._labels.known = coding[0]
-        if self._charts:
-            self._charts.anchors = coding[1]
+    def _coding(self, coding: tuple[Any, ...]) -> None:
+        self._labels.known, self._chart.anchors, self._screen.status = coding
 
     def reset_state(self, mean: ArrayLike | None = None, covariance: ArrayLike | None = None) -> None:
         """Forget the state and keep the model. A channel starts at `mean`, or else when next measured.
@@ -230,9 +261,10 @@ class FunctionalBayesianFilter:
             return
         # As a measurement, it also reaches any model that is later tuned on this history.
         row, inner = np.full(self._layout.width, np.nan), self._inner
-        row[0], row[[1 + self.sensors.index(c) for c in range(self.n_states)]] = 0.0, values
-        if self._charts:
-            row, moments = self._charts.inward(row), self._charts.covariance_inside(values, moments)
+        row[0], row[[1 + self._layout.sensors.index(c) for c in range(self.n_states)]] = 0.0, values
+        if self.rotations and moments is not None:
+            moments = self._chart.covariance_inside(values, moments)
+        row = self._chart.inward(row)
         leads = np.array([inner.sensors.index(c) for c in range(inner.n_states)])
         given = np.flatnonzero(np.isfinite(row[1 + leads]))
         if moments is not None:
@@ -244,7 +276,9 @@ class FunctionalBayesianFilter:
     def forget(self) -> None:
         """Drop the model, the state and the history, as if new."""
         background = self._supervisor.background
-        self._begin(self._layout, self.settings, self.learning)
+        self.__setstate__(
+            Contents.new(self._layout, self.settings, self._known)._replace(learning=self.learning)
+        )
         self.tune_in_background(background.executor if background else None)
 
     def checkpoint(self) -> object:
@@ -276,7 +310,7 @@ class FunctionalBayesianFilter:
             self._stand_in.tutor.executor = executor
 
     def prepare(self) -> None:
-        """Load or compile the code of a step, and make a first lesson, now rather than at the first step."""
+        """Load the code of a step, and make a first lesson, now rather than at the first step."""
         if self._stand_in and not self._stand_in.now.taught.references:
             self._stand_in.study()
         spare = FunctionalBayesianFilter(1)
@@ -287,40 +321,52 @@ class FunctionalBayesianFilter:
         """An independent filter in the same condition. It tunes inside `step`."""
         return copy.copy(self)
 
-    def __getstate__(self) -> format_2.Contents:
-        return self._contents._replace(
-            supervisor=self._supervisor.copy(),
-            stand_in=self._stand_in and self._stand_in.copy(),
-            labels=copy.copy(self._labels),
-            charts=copy.copy(self._charts),
-        )
+    def __getstate__(self) -> Contents:
+        return self._contents.copy()
 
     def save(self, path: FilePath) -> None:
         """Write everything needed to go on exactly as if there had been no stop. The write is atomic."""
-        write_model(path, *format_2.describe(self._contents))
+        write_model(path, *format_3.describe(self._contents))
 
     @classmethod
-    def load(cls, path: FilePath, *, self_tuning: bool | None = None) -> "FunctionalBayesianFilter":
-        """Read a file from `save`. `self_tuning`, if given, replaces the saved setting."""
+    def load(
+        cls,
+        path: FilePath,
+        *,
+        self_tuning: bool | None = None,
+        transition: Transition | None = None,
+        observation: Observation | None = None,
+    ) -> "FunctionalBayesianFilter":
+        """Read a file from `save`. `self_tuning`, if given, replaces the saved setting.
+
+        A file holds no code, so a model that was given a `transition` or an `observation` needs it again.
+        """
         header, arrays = read_model(path)
         with reading(path):
-            if header["algorithm"] != format_2.ALGORITHM:
+            if header["algorithm"] != format_3.ALGORITHM:
                 raise ModelFileError(
                     f"{path} holds a model of the {header['algorithm']} algorithm; use load_filter"
                 )
-            return cls._from_saved(header, arrays, self_tuning)
+            return cls._from_saved(header, arrays, self_tuning, transition, observation)
 
     @classmethod
     def _from_saved(
-        cls, header: Mapping[str, Any], arrays: Mapping[str, Floats], self_tuning: bool | None
+        cls,
+        header: Mapping[str, Any],
+        arrays: Mapping[str, Floats],
+        self_tuning: bool | None,
+        *functions: Any,
     ) -> "FunctionalBayesianFilter":
-        with np.errstate(all="ignore"):  # nonsense is refused by name
-            contents = (format_1.restore if header["version"] == 1 else format_2.restore)(header, arrays)
+        contents = open_contents(header, arrays, *functions)
         if self_tuning is not None:
             contents.supervisor.settings = replace(contents.supervisor.settings, self_tuning=self_tuning)
         loaded = cls.__new__(cls)
         loaded.__setstate__(contents)
         return loaded
+
+    def learned_model(self) -> LearnedModel:
+        """The transition as it now stands, with its Jacobians, for a controller. Later steps do not change it."""
+        return LearnedModel(self._supervisor.model, self._chart, self._known)
 
     @property
     def settings(self) -> Settings:
@@ -335,7 +381,21 @@ class FunctionalBayesianFilter:
     @property
     def findings(self) -> dict[str, str]:
         """What has been found of each sensor, in words. They take `dt` to be in seconds."""
-        return in_words(self._supervisor.model, self._supervisor.layout.names)
+        return in_words(self._supervisor.model)
+
+    @property
+    def hints(self) -> list[Hint]:
+        """Sensors whose stored readings look like a flaw that only the user can declare. They are believed."""
+        return hints_in(
+            self._supervisor.history.rows(0), self._supervisor.layout, set(self._chart.quaternions)
+        )
+
+    @property
+    def skipped(self) -> dict[str, int]:
+        """How many readings have not been used, for each reason that has applied."""
+        model = self._supervisor.model
+        counts = {"outliers": model.outliers, "republished": model.republished, **self._screen.status[0]}
+        return {reason: count for reason, count in counts.items() if count}
 
     @property
     def labels(self) -> list[list[str]]:
@@ -345,14 +405,14 @@ class FunctionalBayesianFilter:
     @property
     def health(self) -> Health:
         model, schedule = self._supervisor.model, self._supervisor.schedule
-        sensors, now = model.arrays.sensors, self._stand_in.now if self._stand_in else Situation()
+        now = self._stand_in.now if self._stand_in else Situation()
         return Health(
             steps=self._steps,
-            centres=int(model.arrays.blocks["centres"].max()),
+            centres=int(centre_counts(model.belief).max()),
             max_centres=model.design.max_centres,
-            consistency=float(sensors["consistency"][sensors["column"] >= 0].mean()),
-            outliers=int(sensors["outliers"].sum()),
-            failures=int(model.arrays.blocks["failures"].sum()) + now.failures,
+            consistency=model.consistency,
+            outliers=model.outliers,
+            failures=model.failures + now.failures,
             tunings=schedule.tunings,
             lessons=now.taught.lessons,
             is_standing_in=bool(self._stand_in and self._stand_in.is_standing_in),

@@ -1,7 +1,5 @@
 """The best model from a whole recording, and an honest look at how well it predicts."""
 
-import copy
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,24 +7,24 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats
-from .charts import Charts
 from .errors import DataError, SettingError
 from .filter import FunctionalBayesianFilter
 from .layout import Recording, as_rows, measured_rows
-from .modelling.model import Model
-from .modelling.survey import examine
+from .learning.dropouts import simulate_dropouts
+from .learning.history import ROOM
+from .learning.objective import Objective
+from .learning.search import Job, Tuned, guess, tune
+from .learning.survey import examine
+from .models.model import Model
 from .settings import Settings
 from .teaching.assessment import TeachingReport, assess
-from .tuning.dropouts import FOR_MEANS, Dropouts
-from .tuning.search import Job, Tuned, guess, tune
 
 MAX_ROWS = 32768
 LEAST_ROWS = 50
 HELD_BACK_SHARE = 0.2
 LONGEST_HORIZON = 50
 ROUNDS = (0.1, 0.3, 1.0, 1.0)  # shares of the training rows; each tuning starts from the one before
-EFFORT = 3.0
-MOST_BYTES = 2**28  # of the models that the held-back forecasts start from
+EFFORT = 2.0
 
 Progress = Callable[[float], object]
 
@@ -86,28 +84,41 @@ def user_rows(fbf: FunctionalBayesianFilter, recording: Recording) -> Floats:
 
 
 def inner_rows(fbf: FunctionalBayesianFilter, recording: Recording) -> tuple[Floats, list[Any]]:
-    """The rows with each rotation as its turns; and the anchors after each, which a kinematic filter sets."""
-    rows = user_rows(fbf, recording)
-    if fbf._charts is None:
-        return rows, [None] * len(rows)
-    charts, inner, anchors = Charts(fbf._layout), np.empty((len(rows), fbf._inner.width)), []
-    layout, kinematic = charts.layout, Settings(terms="none")
+    """The rows as a filter would store them, and its coding after each.
+
+    Rotations and known functions need a point to linearise at, which a first pass gives.
+    """
+    rows, layout = user_rows(fbf, recording), fbf._inner
+    first = fbf.copy()
+    first.forget()
+    first.learning, first._labels.known = True, fbf._labels.known
+    chart, kinematic = first._chart, Settings(terms="none")
     guide = FunctionalBayesianFilter(
         layout.n_states, 0, 0, kinematic, angles=layout.angles, sensors=layout.sensors
     )
-    for row, charted in zip(rows, inner, strict=True):
-        charted[:] = charts.inward(row)
-        charts.outward(guide.step(charted[layout.sensor_columns], dt=row[0] if row[0] >= 0 else None))
-        anchors.append(charts.anchors)
-    return inner, anchors
+    inner, codings, history = np.empty((len(rows), layout.stored_width)), [], first._supervisor.history
+    for row, stored in zip(rows, inner, strict=True):
+        if layout.is_known:
+            first._take(row, first._take_own, True)
+            stored[:] = history.ring[(history.count - 1) % ROOM]
+        else:
+            if first._screen.is_needed:
+                first._screen.apply(row)
+            stored[:] = chart.inward(row) if fbf.rotations else row
+            if fbf.rotations:
+                chart.move_to(
+                    guide.step(stored[layout.sensor_columns], dt=row[0] if row[0] >= 0 else None).mean
+                )
+        codings.append(first._coding)
+    return inner, codings
 
 
 def fit_dynamics(
-    fbf: FunctionalBayesianFilter, all_rows: Floats, anchors: list[Any], report: Progress
+    fbf: FunctionalBayesianFilter, all_rows: Floats, codings: list[Any], report: Progress
 ) -> FitReport:
     """`fit` on what `inner_rows` gives, but a lesson is left to be made when one is needed."""
     layout, settings = fbf._supervisor.layout, fbf.settings
-    rows, beyond = np.split(np.ascontiguousarray(all_rows[:, fbf._own_columns]), [MAX_ROWS])
+    rows, beyond = np.split(all_rows[:, fbf._own_columns], [MAX_ROWS])
     measured = np.flatnonzero(measured_rows(rows, layout))
     if len(measured) < LEAST_ROWS:
         raise DataError(
@@ -133,9 +144,8 @@ def fit_dynamics(
     ]
     report(1 - 1 / (len(ROUNDS) + 2))
 
-    labels, _ = fbf._coding
     fbf.forget()
-    fbf._coding = labels, anchors[-1]
+    fbf._coding = codings[-1]
     fbf._supervisor.install(best(settings, len(rows), result), rows, beyond)
     if fbf._stand_in:
         fbf._stand_in.teach(all_rows)
@@ -146,16 +156,13 @@ def fit_dynamics(
 def _held_back_errors(
     model: Model, rows: Floats, split: int, horizon: int, settings: Settings
 ) -> tuple[Floats, Floats]:
-    """RMS errors one step and `horizon` steps ahead, of a model that has seen the rows before `split`."""
-    tail, results = rows[split:], []
-    findings = examine(rows, model.layout, settings.bandwidth, is_thorough=False)
-    findings = findings.of_rows(slice(split, None))
-    measured = np.flatnonzero(measured_rows(tail, model.layout))
-    kept = sum(getattr(model.arrays, name).nbytes for name in FOR_MEANS)
+    """RMS errors one step and `horizon` steps ahead, from `split` on, of a design that was tuned before that."""
+    survey = replace(examine(rows, model.layout, settings, is_thorough=False), scales=model.scales)
+    objective, results = Objective(model.layout, survey, rows), []
+    measured = objective.measured[objective.measured >= split - 1]
     for length in (1, horizon):
-        apart = max(length // 5, math.ceil(len(measured) * kept / MOST_BYTES))
-        lengths = dict.fromkeys(measured[:-length:apart].tolist(), length)
-        dropouts = Dropouts(model.layout, tail, findings, lengths)
-        errors, counts = dropouts.rehearse(copy.copy(model), tail)[1][:, 0], dropouts.usable.sum(0)
-        results.append(np.sqrt((errors**2).sum(0) / np.where(counts, counts, np.nan)))
+        pairs = np.column_stack([measured[:-length], measured[length:]])[:: max(length // 5, 1)]
+        errors = simulate_dropouts(objective, model.design, dict((pairs + 1).tolist())).errors
+        counts = np.isfinite(errors).sum(0)
+        results.append(np.sqrt(np.nansum(errors**2, 0) / np.where(counts, counts, np.nan)))
     return results[0], results[1]

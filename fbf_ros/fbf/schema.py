@@ -6,6 +6,7 @@ declarations. This module imports no NumPy, so that `fbf --help` starts quickly.
 
 import dataclasses
 import difflib
+import math
 import numbers
 import sys
 from collections.abc import Collection, Iterable, Mapping
@@ -28,6 +29,7 @@ class Spec:
     maximum: float | None = None
     choices: Collection[str] = ()
     many: bool = False  # a list of `kind`; a single value counts as a list of one
+    blank: bool = False  # NaN may stand for no value
     live: bool = False  # may change while a node runs
 
     def check(self, name: str, value: Any) -> Any:
@@ -51,6 +53,8 @@ class Spec:
 
     def _check_number(self, name: str, value: Any) -> float:
         is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+        if is_number and self.blank and value != value:
+            return math.nan
         if not (is_number and abs(value) <= sys.float_info.max):
             raise SettingError(f"{name} must be a finite number, not {value!r}")
         number = float(value)

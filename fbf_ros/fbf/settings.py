@@ -1,14 +1,16 @@
 """The default filter's settings. One that is left at None is found from the data."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from .errors import SettingError
-from .parts.registry import PARTS, part_class
+from .models.registry import PARTS, part_class
 from .schema import Checked, setting
 
 TINY = 1e-100
 HUGE = 1e100
 TERMS = ("none", "linear", "kernel")  # each adds to the one before
+EACH_SENSOR = "One for all, or one for each state sensor and then each observation"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,7 +85,7 @@ class Settings(Checked):
         choices=("exact", "blocks"),
     )  # fmt: skip
     outlier_gate: float = setting(
-        float, 6.0, "Standard deviations beyond which a lone measurement is ignored. 0 turns the guard off.",
+        float, 6.0, "Standard deviations beyond which a lone measurement is ignored. At 0, all are followed.",
         minimum=0, maximum=1000,
     )  # fmt: skip
     kernel: str | None = setting(str, None, "The kernel's shape.", choices=PARTS["kernel"].keys())
@@ -91,8 +93,40 @@ class Settings(Checked):
         float, None, "Hertz. Whatever is faster in a state sensor's readings is vibration, not the signal.",
         minimum=TINY, maximum=HUGE,
     )  # fmt: skip
+    invalid_value: tuple[float, ...] | float | None = setting(
+        float, None, f"A value that stands for no reading. {EACH_SENSOR}; nan for one that has none.",
+        many=True, blank=True,
+    )  # fmt: skip
+    floor: tuple[float, ...] | float | None = setting(
+        float, None, "The reading of a sensor that saturates, which means this or less. As invalid_value.",
+        many=True, blank=True,
+    )  # fmt: skip
+    ceiling: tuple[float, ...] | float | None = setting(
+        float, None, "The reading of a sensor that saturates, which means this or more. As invalid_value.",
+        many=True, blank=True,
+    )  # fmt: skip
+    freezes: tuple[bool, ...] | bool | None = setting(
+        bool,
+        None,
+        f"A reading that equals the last one is no reading. {EACH_SENSOR}. Unset: false.",
+        many=True,
+    )
+    outlier_run: tuple[int, ...] | int | None = setting(
+        int, None, f"Outliers in a row after which the signal has truly jumped. {EACH_SENSOR}. Unset: 2.",
+        minimum=0, maximum=10000, many=True,
+    )  # fmt: skip
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.form and self.order and self.order > (longest := part_class("motion", self.form).longest):
             raise SettingError(f"order must be at most {longest} with form {self.form}, not {self.order}")
+
+    def each(self, name: str, count: int) -> tuple[Any, ...] | None:
+        """A setting's value for each of `count` channels or sensors; None if it is unset."""
+        value = getattr(self, name, None)
+        if value is None:
+            return None
+        values = value if isinstance(value, tuple) else (value,)
+        if len(values) not in (1, count):
+            raise SettingError(f"{name} needs one value or {count}, not {len(values)}")
+        return values * count if len(values) == 1 else values

@@ -6,14 +6,14 @@ import math
 import numpy as np
 
 from .arrays import Floats, Mask
-from .engine.rules import wrap
+from .core.system import wrap
 from .errors import SettingError
 from .estimate import Estimate
 from .filter import FunctionalBayesianFilter
 from .fitting import LEAST_ROWS, Progress, fit_dynamics, inner_rows, user_rows
 from .layout import Recording, measured_rows
-from .modelling.model import Model
-from .modelling.quantities import learned, teach
+from .models.model import Model
+from .storage.beliefs import describe_belief, restore_belief
 from .teaching.blending import blended
 from .teaching.examples import split_rows
 from .teaching.stand_in import EXPIRED
@@ -30,18 +30,19 @@ def smooth(
     if not isinstance(fbf, FunctionalBayesianFilter):
         raise SettingError("smoothing needs the default algorithm")
     report = progress or (lambda share: None)
-    rows, anchors = inner_rows(fbf, recording)
+    rows, codings = inner_rows(fbf, recording)
     if fbf.learning and not fbf.health.steps and measured_rows(rows, fbf._inner).sum() >= LEAST_ROWS:
-        fit_dynamics(fbf, rows, anchors, lambda share: report(0.7 * share))
+        fit_dynamics(fbf, rows, codings, lambda share: report(0.7 * share))
     else:
         for row in user_rows(fbf, recording):
             fbf._take(row, fbf._take_own, fbf.learning)
     estimates = _smoothed(fbf, rows, report)
-    if charts := copy.copy(fbf._charts):
-        first = next((each for each in anchors if np.isfinite(each).all()), charts.anchors)
+    if fbf.rotations:
+        chart, anchors = copy.copy(fbf._chart), [anchors for _, anchors, _ in codings]
+        first = next((each for each in anchors if np.isfinite(each).all()), chart.anchors)
         for t, anchor in enumerate(anchors):
-            charts.anchors = np.where(np.isnan(anchor), first, anchor)
-            estimates[t] = charts.outward(estimates[t])
+            chart.anchors = np.where(np.isnan(anchor), first, anchor)
+            estimates[t] = chart.outward(estimates[t])
     report(1.0)
     return estimates
 
@@ -50,29 +51,33 @@ def _smoothed(fbf: FunctionalBayesianFilter, rows: Floats, report: Progress) -> 
     supervisor, taught = fbf._supervisor, _stood_in(fbf, rows)
     # With a copy of the state in the joint vector, every update also corrects the state before.
     model = Model(supervisor.layout, supervisor.model.scales, supervisor.model.design, remembers=True)
-    teach(model, learned(supervisor.model))
+    restore_belief(model, describe_belief(supervisor.model))
     rows = np.ascontiguousarray(rows[:, fbf._own_columns])
     rows[list(taught), model.layout.observation_columns] = np.nan
     rows[:1, 0] = math.inf
-    is_measured = np.isfinite(split_rows(rows, model.layout)[0])
 
-    m, n, estimates = model.arrays, model.lanes.size.states // 2, []
+    belief, n, estimates = model.belief, model.belief.size.states // 2, []
     # The sensors' own states, such as an offset that drifts, are those of the recording's end.
-    own = np.arange(model.lanes.size.chains * int(m.clock[0]["stride"]), n)
-    m.mean[:, own] = m.top[:, own] = m.top[..., own] = 0.0
-    m.top[:, own, own] = m.states["start_variance"][:, own]
-    means = np.empty((len(m.mean), len(rows), 2 * n))
+    belief.mean[:, :n] = belief.covariance[:, :n] = belief.covariance[..., :n] = 0.0
+    belief.variances[:, :n] = model.system.states["start_variance"][:, :n]
+    means = np.empty((len(belief.mean), len(rows), 2 * n))
     covariances = np.empty((*means.shape, 2 * n))
-    for t, row in enumerate(rows):
-        m.mean[:, n : 2 * n], m.top[:, n:] = m.mean[:, :n], m.top[:, :n]
-        m.top[..., n : 2 * n] = m.top[..., :n]
-        used = model.step(row, False)
+    for t in range(len(rows)):
+        belief.mean[:, n : 2 * n], belief.covariance[:, n : 2 * n] = (
+            belief.mean[:, :n],
+            belief.covariance[:, :n],
+        )
+        belief.covariance[..., n : 2 * n] = belief.covariance[..., :n]
+        used = model.step_stored(rows[t : t + 1])
         estimates.append(model.estimate(used, supervisor.schedule.warm, supervisor.has_rates))
-        means[:, t], covariances[:, t] = m.mean[:, : 2 * n], m.top[..., : 2 * n]
+        means[:, t], covariances[:, t] = belief.mean[:, : 2 * n], belief.covariance[:, : 2 * n, : 2 * n]
         if t % 1024 == 0:
             report(0.7 + 0.3 * t / len(rows))
     if estimates:
         _rewrite(estimates, model, means, covariances)
+    if not taught:
+        return estimates
+    is_measured = np.isfinite(split_rows(rows, model.layout)[0])
     ages = np.minimum(_rows_since(is_measured), _rows_since(is_measured[::-1])[::-1])
     for t, estimate in taught.items():
         estimates[t] = blended(estimates[t], estimate, ages[t] > 0, ages[t] > EXPIRED, fbf._inner.angles)
@@ -113,19 +118,17 @@ def _backward(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
 
 
 def _rewrite(estimates: list[Estimate], model: Model, means: Floats, covariances: Floats) -> None:
-    """Put the smoothed moments into the forward pass's estimates. The arrays are by lane and then by row."""
-    v, n, period = model.lanes.size.visible, means.shape[-1] // 2, model.scales.period
+    """Put the smoothed moments into the forward pass's estimates. The arrays are by block and then by row."""
+    v, n, period = model.belief.size.channels, means.shape[-1] // 2, model.scales.period
     moments = []
-    for readout, mean, filtered in zip(model.arrays.readout[..., :n], means, covariances, strict=True):
+    for output, mean, filtered in zip(model.system.output[..., :n], means, covariances, strict=True):
         smoothed, spread = _backward(mean, filtered)
-        after, before = (
-            np.einsum("ci,tij,cj->tc", readout, p, readout) for p in (spread, filtered[:, :n, :n])
-        )
-        moments.append([smoothed @ readout.T, np.sqrt(np.maximum(after, 0.0) / np.maximum(before, 1e-200))])
+        after, before = (np.einsum("ci,tij,cj->tc", output, p, output) for p in (spread, filtered[:, :n, :n]))
+        moments.append([smoothed @ output.T, np.sqrt(np.maximum(after, 0.0) / np.maximum(before, 1e-200))])
     # By row, value or rate, and channel. The forward pass's calibration and correlations carry over.
     by_row = np.reshape(moments, (len(means), 2, -1, 2, v)).transpose(1, 2, 3, 0, 4)
     states, narrowing = by_row.reshape(2, len(estimates), 2, -1)
-    offset, scale, turn = (model.channels[name] for name in ("offset", "scale", "turn"))
+    offset, scale, turn = (model.system.channels[name].ravel() for name in ("offset", "scale", "turn"))
     for estimate, (value, rate), (of_value, of_rate) in zip(estimates, states, narrowing, strict=True):
         estimate.mean = wrap(offset + scale * value, turn * scale)
         estimate.covariance *= np.outer(of_value, of_value)

@@ -11,7 +11,7 @@ import pytest
 
 from fbf_ros.cli.arguments import option_name
 from fbf_ros.fbf import PaperSettings, Settings
-from fbf_ros.fbf.engine.paths import path_in_use
+from fbf_ros.fbf.core.routines import routines_in_use
 from fbf_ros.fbf.schema import specs
 
 
@@ -43,9 +43,9 @@ def test_help_loads_nothing_heavy(start):
     assert not {"numpy", "yaml", "numba"} & {line.split("|")[-1].strip() for line in imports.splitlines()}
 
 
-def test_the_version_names_the_release_and_the_path_in_use(fbf, repository):
+def test_the_version_names_the_release_and_the_routines_in_use(fbf, repository):
     release = ElementTree.parse(repository / "package.xml").findtext("version")
-    assert fbf("--version").out == f"fbf {release}, on {path_in_use().name}\n"
+    assert fbf("--version").out == f"fbf {release}, on {routines_in_use()}\n"
 
 
 def test_a_bandwidth_leaves_a_vibration_out(fbf, read, tmp_path):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fbf_ros.fbf.engine.paths import path_in_use
+from fbf_ros.fbf.core.routines import routines_in_use
 
 GAINS = {"low": 1.0, "high": 2.5, "reverse": -1.0}
 QUICK = "--state speed --input pedal --no-self-tuning"
@@ -23,8 +23,8 @@ def drive(path, rows):
 
 
 def test_knowing_the_gear_removes_most_of_the_error_in_gaps(fbf, read, tmp_path):
-    if not path_in_use().is_compiled:
-        pytest.skip("tuning at full effort is slow without Numba")
+    if routines_in_use() != "native":
+        pytest.skip("tuning at full effort is slow on the NumPy twins")
     truth, is_blank = drive(tmp_path / "log.csv", 1500)
     errors = []
     for option in ("--mode gear", ""):

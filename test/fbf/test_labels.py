@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf import FbfError, FunctionalBayesianFilter, Recording, Settings, fit, smooth
-from fbf_ros.fbf.engine.paths import path_in_use
+from fbf_ros.fbf.core.routines import routines_in_use
 from fbf_ros.fbf.labels import MOST_LABELS, Labels
 
 GAINS = {"low": 1.0, "high": 2.5, "reverse": -1.0}
@@ -38,8 +38,8 @@ def driven():
 
 
 def test_knowing_the_gear_removes_most_of_the_error_in_gaps():
-    if not path_in_use().is_compiled:
-        pytest.skip("tuning at full effort is slow without Numba")
+    if routines_in_use() != "native":
+        pytest.skip("tuning at full effort is slow on the NumPy twins")
     (truth, measured, pedals, gears), rows = drive(1500), np.arange(1500)
     is_blank = (rows >= 750) & (rows % 150 < 50)
     measured[is_blank] = np.nan

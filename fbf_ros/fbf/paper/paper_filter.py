@@ -36,6 +36,9 @@ class Progress:
     consistency: float = 1.0
 
 
+SAVED_LAYOUT = ("n_states", "n_inputs", "n_observations", "angles", "sensors", "names")
+
+
 class PaperFilter:
     """The Functional Bayesian Filter as the paper prints it, for study and comparison.
 
@@ -196,7 +199,7 @@ class PaperFilter:
         now = self._now
         header = {
             "algorithm": "paper",
-            "layout": {k: v for k, v in vars(self._layout).items() if k not in ("n_modes", "rotations")},
+            "layout": {k: v for k, v in vars(self._layout).items() if k in SAVED_LAYOUT},
             "settings": dataclasses.asdict(self.settings),
             "learning": bool(self.learning),
             "steps": now.steps,

@@ -16,7 +16,7 @@ from ..errors import FbfError, ModelFileError
 from ..files import replaced_atomically
 
 FORMAT = "fbf_ros model"
-VERSION = 2
+VERSION = 3
 MAX_UNPACKED_BYTES = 2**30
 HEADER = "header.json"
 

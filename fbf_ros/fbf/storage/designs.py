@@ -1,4 +1,4 @@
-"""A design and a survey as JSON. On the way back, each number is checked for what it means."""
+"""A design and its scales as JSON. On the way back, each number is checked for what it means."""
 
 import dataclasses
 import math
@@ -7,13 +7,13 @@ from typing import Any
 
 from ..errors import SettingError
 from ..layout import Layout
-from ..modelling.design import Design, Place, Structure
-from ..modelling.survey import Survey
-from ..parts.motions.motion import Motion
-from ..parts.part import Part
-from ..parts.registry import part_class
-from ..parts.sensors.flaw import Flaw
-from ..parts.signal import Signal
+from ..models.design import Design, Place, Structure
+from ..models.motions.motion import Motion
+from ..models.part import Part
+from ..models.registry import GIVEN, part_class
+from ..models.scales import Scales
+from ..models.signal import Signal
+from ..sensors.flaw import Flaw
 from ..settings import Settings
 from .archive import MissingPartError
 
@@ -39,18 +39,26 @@ def describe_design(design: Design) -> dict[str, Any]:
     return {**design.structure._asdict(), **{name: getattr(design, name) for name in CHOICES}, "parts": parts}
 
 
-def restore_design(described: Mapping[str, Any], layout: Layout) -> Design:
-    parts: dict[Place, Part] = {}
+def check_registered(described: Mapping[str, Any]) -> None:
     for entry in described["parts"]:
         try:
-            kind = part_class(entry["kind"], entry["name"])
+            part_class(entry["kind"], entry["name"])
         except SettingError as error:
             raise MissingPartError(str(error)) from error
-        part = _checked(from_json(kind, entry["settings"]))
+
+
+def restore_design(described: Mapping[str, Any], layout: Layout) -> Design:
+    check_registered(described)
+    parts: dict[Place, Part] = {}
+    for entry in described["parts"]:
+        part = _checked(from_json(part_class(entry["kind"], entry["name"]), entry["settings"]))
         parts[Place(part.kind, entry["of"], part.name if isinstance(part, Flaw) else "")] = part
     structure = Structure(*(described[name] for name in Structure._fields))
     design = Design(structure, parts, *(described[name] for name in CHOICES))
     Settings(terms=structure.terms, **{name: described[name] for name in CHOICES})
+    Settings(terms=structure.observation_terms)
+    if (structure.form == GIVEN) != layout.knows_transition:
+        raise ValueError(f"its form is {structure.form}, which does not go with its functions")
     counts = {
         ("motion", ""): layout.n_states, ("weights", ""): layout.n_states + layout.n_observations,
         ("flaw", "noise"): layout.n_measured, ("kernel", ""): 1, ("outlook", ""): 1,
@@ -76,17 +84,17 @@ def _checked(part: Part) -> Part:
         value, limit = getattr(part, name), LARGEST_COUNT if number.is_whole else math.inf
         if not (isinstance(value, int | float) and 0 <= value < limit and (value or name not in NEVER_OFF)):
             raise ValueError(f"the {name} of its {part.name} part cannot be {value!r}")
-    if isinstance(part, Motion):
+    if isinstance(part, Motion) and part.name != GIVEN:
         Settings(form=part.name, order=part.order)
     return part
 
 
-def restore_survey(described: Mapping[str, Any], layout: Layout) -> Survey:
+def restore_scales(described: Mapping[str, Any], layout: Layout) -> Scales:
     signals = tuple(from_json(Signal, signal) for signal in described["signals"])
-    scales = from_json(Survey, {**described, "signals": signals})
+    scales = from_json(Scales, {**described, "signals": signals})
     if not (0 < scales.period < math.inf and 0 <= scales.slack < math.inf):
         raise ValueError(f"its period cannot be {scales.period}, with a slack of {scales.slack}")
-    if scales.reference not in range(len(layout.sensors)):
+    if scales.reference not in range(layout.n_measured):
         raise ValueError(f"its reference sensor cannot be {scales.reference}")
     if len(scales.labels) != layout.n_modes:
         raise ValueError("it does not count the labels of each mode")

@@ -1,4 +1,4 @@
-"""Open a file of format 1, which was the memory of the engine that wrote it, in that engine's units."""
+"""Upgrade a file of format 1, which was the memory of the filter that wrote it."""
 
 import math
 from collections.abc import Mapping
@@ -7,42 +7,67 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..labels import Labels
 from ..layout import Layout
-from ..modelling.design import Design, Structure
-from ..modelling.model import Model
-from ..modelling.plan import Block, plan_blocks
-from ..modelling.quantities import teach
-from ..modelling.survey import Survey
-from ..parts.sensors.white_noise import heaviness_of
-from ..settings import Settings
-from ..teaching.stand_in import StandIn
-from ..tuning.search import Entrant
-from .designs import CHOICES, restore_design, restore_survey
-from .format_2 import Contents, resumed
-from .learned import check_equations
+from ..models.plan import Block, plan_blocks, sizes_of
+from ..sensors.white_noise import heaviness_of
+from .designs import CHOICES, restore_design, restore_scales
+from .format_2 import Header, upgrade_block, upgrade_schedule
 
 RIPPLE_MEMORY = -1 / math.log(0.6)  # periods; its one kind of coloured noise kept 0.6 of itself in a step
-CHANNEL_COLUMNS = ("age", "boost", "trend", "lag", "unsettled")
-SENSOR_COLUMNS = ("peak", "strikes")
+CHANNEL_COLUMNS = ("age", "noise_scale", "trend", "lag", "unsettled")
 
 
-def restore(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Contents:
-    layout, settings = Layout.checked(**header["layout"]), Settings(**header["settings"])
-    scales = restore_survey(header["scales"], layout)
-    model = Model(layout, scales, _design(header["design"], layout, scales))
-    check_equations(model)
-    teach(model, _learned(model, arrays))
+def upgrade(old: Mapping[str, Any], arrays: Mapping[str, Floats]) -> tuple[Header, dict[str, Floats]]:
+    layout = Layout.checked(**old["layout"])
+    scales = restore_scales(old["scales"], layout)
+    elapsed, ticks, _, outliers, failures, consistency, _ = arrays["clock_and_counters"]
+    header = {
+        **old,
+        "labels": [],
+        "fuses_observations": True,
+        "design": _design(old["design"], layout, scales.leads),
+        "pool": [
+            {"design": _design(each["design"], layout, scales.leads), "turns": 0.0} for each in old["pool"]
+        ],
+        "schedule": upgrade_schedule(old["schedule"]),
+        "clock": [elapsed, ticks],
+        "counts": {"outliers": outliers, "republished": 0, "failures": failures},
+    }
+    design = restore_design(header["design"], layout)
+    blocks = plan_blocks(layout, scales, design)
+    size, lags = sizes_of(layout, design, blocks), design.outlook.input_lags
+
+    def joined(name: str, count: int | None = None) -> Floats:
+        return np.concatenate([arrays[f"core{b}.{name}"][:count] for b in range(len(blocks))])
+
+    offset, scale = np.reshape(
+        [(x.offset, x.scale) for x in scales.signals[layout.n_measured :]], (-1, 2, 1)
+    ).swapaxes(0, 1)
+    recent = arrays["context"][1 : 1 + size.inputs * lags].reshape(-1, lags)[:, : size.depth]
     rows, losses = np.split(arrays["history"], [layout.width], 1)
-    supervisor = resumed(model, settings, header, rows, losses)
-    supervisor.pool = tuple(Entrant(_design(entrant["design"], layout, scales)) for entrant in header["pool"])
-    if stand_in := StandIn.if_teachable(layout, settings):  # its history is all that it kept of the teaching
-        stand_in.notebook.count = stand_in.notebook.closed = supervisor.history.oldest
-        stand_in.teach(rows)
-    return Contents(layout, supervisor, stand_in, Labels(0), None, bool(header["learning"]))
+    new = {
+        **{
+            f"channels/{name}": x
+            for name, x in zip(CHANNEL_COLUMNS, joined("channels", size.channels).T, strict=True)
+        },
+        "channels/inflation": joined("inflation"),
+        "sensors/strikes": joined("sensors")[np.argsort([j for block in blocks for j in block.responses]), 1],
+        "sensors/consistency": np.full(layout.n_measured, consistency),
+        "inputs": (offset + scale * recent).reshape(size.inputs, size.depth),
+        "repeats": np.zeros((0, 3)),
+        "history/rows": rows,
+        "history/losses": losses,
+    }
+    for b, block in enumerate(blocks):
+        own = {name.partition(".")[2]: x for name, x in arrays.items() if name.startswith(f"core{b}.")}
+        upgraded = upgrade_block(
+            _block(block, layout, size.centres, own), design.structure.terms, size.observed
+        )
+        new |= {f"block{b}/{name}": x for name, x in upgraded.items()}
+    return header, new
 
 
-def _design(old: Mapping[str, Any], layout: Layout, scales: Survey) -> Design:
+def _design(old: Mapping[str, Any], layout: Layout, leads: tuple[int, ...]) -> Header:
     parts, terms = [], old["terms"]
 
     def add(kind: str, name: str, of: int, **settings: Any) -> None:
@@ -64,50 +89,25 @@ def _design(old: Mapping[str, Any], layout: Layout, scales: Survey) -> Design:
     for j, std in enumerate(old["noise_std"]):
         add("flaw", "noise", j, noise_std=std, heaviness=heaviness_of(old["tail_dof"]), is_telling=True)
     for c, std in enumerate(old.get("ripple", ()) if old["form"] == "integrator" else ()):
-        add("flaw", "coloured", scales.leads[c], std=std, memory=RIPPLE_MEMORY, in_signal=1.0)
+        add("flaw", "coloured", leads[c], std=std, memory=RIPPLE_MEMORY, in_signal=1.0)
     add("kernel", "gaussian", 0, **{name: old[name] for name in old if name.endswith("kernel_width")})
     add("outlook", "outlook", 0, input_lags=old["input_lags"], coupling=old["coupling"])
-    structure = Structure(old["form"], old["order"], terms, "gaussian", whole_steps=old["whole_steps"])
-    described = {**structure._asdict(), **{name: old[name] for name in CHOICES}, "parts": parts}
-    return restore_design(described | {"max_centres": old["max_centres"] or 1}, layout)
-
-
-def _learned(model: Model, arrays: Mapping[str, Floats]) -> dict[str, Floats]:
-    layout, size = model.layout, model.lanes.size
-    blocks = plan_blocks(layout, model.scales, model.design)
-    elapsed, ticks, _, outliers, failures, consistency, steps = arrays["clock_and_counters"]
-
-    def joined(name: str, count: int | None = None) -> Floats:
-        return np.concatenate([arrays[f"core{lane}.{name}"][:count] for lane in range(len(blocks))])
-
-    lags, recent = model.design.outlook.input_lags, np.zeros((size.inputs, size.depth))
-    recent[:] = arrays["context"][1 : 1 + size.inputs * lags].reshape(-1, lags)[:, : size.depth]
-    sensors = joined("sensors")[np.argsort([j for block in blocks for j in block.responses])]
-    channels = joined("channels", size.visible)
-    values = {
-        "clock/elapsed": np.array([elapsed]),
-        "clock/ticks": np.array([ticks]),
-        "clock/steps": np.array([steps]),
-        **{f"channels/{name}": x for name, x in zip(CHANNEL_COLUMNS, channels.T, strict=True)},
-        **{f"sensors/{name}": x for name, x in zip(SENSOR_COLUMNS, sensors.T, strict=True)},
-        "sensors/consistency": np.full(layout.n_measured, consistency),
-        "sensors/outliers": outliers * np.eye(layout.n_measured)[0],
-        "channels/inflation": joined("inflation"),
-        "recent_inputs": recent,
-        "block0/failures": np.array([failures]),
+    kept = {name: old[name] for name in ("form", "order", "terms", "whole_steps", *CHOICES)}
+    return kept | {
+        "kernel": "gaussian",
+        "is_late": False,
+        "observation_terms": "kernel" if layout.n_observations else "none",
+        "max_centres": old["max_centres"] or 1,
+        "parts": parts,
     }
-    for lane, block in enumerate(blocks):
-        old = {name.partition(".")[2]: x for name, x in arrays.items() if name.startswith(f"core{lane}.")}
-        values |= {f"block{lane}/{name}": x for name, x in _block(block, layout, old).items()}
-    return values
 
 
-def _block(block: Block, layout: Layout, old: Mapping[str, Floats]) -> dict[str, Floats]:
+def _block(block: Block, layout: Layout, n_centres: int, old: Mapping[str, Floats]) -> dict[str, Floats]:
     """A ripple was the last state of its chain, and a part of the chain's value. Now it is a sensor's."""
     rippled = [block.channels.index(layout.sensors[j]) for j, _ in block.wanders]
     firsts = np.cumsum([0, *(len(chain.names) + (k in rippled) for k, chain in enumerate(block.chains))])
     d, functions = len(block.regressors), len(block.chains) + layout.n_observations
-    n, features = firsts[-1], (1 + d + block.n_centres) * (d > 0)
+    n, features = firsts[-1], (1 + d + n_centres) * (d > 0)
     mean, covariance = old["mean"].copy(), old["covariance"].copy()
     ripples = [firsts[k + 1] - 1 for k in rippled]
     for moments in (mean, covariance, covariance.T):

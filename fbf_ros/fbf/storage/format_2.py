@@ -1,104 +1,137 @@
-"""What the default filter keeps in a model file, and how it is read back. See docs/model-file.md."""
+"""Upgrade a file of format 2, whose arrays were in the user's units, and whose model found flaws by itself."""
 
+import math
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
-from ..charts import Charts
-from ..labels import Labels
-from ..layout import Layout
-from ..modelling.model import Model
-from ..settings import Settings
-from ..teaching.packing import describe_stand_in, restore_stand_in
-from ..teaching.stand_in import StandIn
-from ..tuning.history import CAPACITY
-from ..tuning.schedule import Campaign, Schedule
-from ..tuning.search import Entrant
-from ..tuning.supervisor import Supervisor
-from .archive import MissingPartError
-from .designs import describe_design, from_json, restore_design, restore_survey
-from .learned import describe_model, restore_model
+from ..layout import UNDECLARED, Layout
+from ..models.chart import Chart
 
-ALGORITHM = "default"
-CAMPAIGNS = ("main", "probe")
+SPELL_MARGIN = 1.4  # that the gate had on the longest spell of false readings
+POWERS = {
+    "age": 0,
+    "trend": 0,
+    "expected": 0,
+    "unsettled": 0,
+    "lag": 1,
+    "doubt": 2,
+    "noise": 2,
+}  # of the unit
+REPORT = ("mean", "prior", "rate", "rate_std", "covariance")
+NEAR_A_CENTRE = 1e-9  # the least recency; at 0 a place is free
 
-
-class Contents(NamedTuple):
-    """All that a default filter consists of. `layout` is the user's."""
-
-    layout: Layout
-    supervisor: Supervisor
-    stand_in: StandIn | None
-    labels: Labels
-    charts: Charts | None
-    learning: bool
+Header = dict[str, Any]
 
 
-def describe(contents: Contents) -> tuple[dict[str, Any], dict[str, Floats]]:
-    """The header and the arrays of a model file."""
-    layout, supervisor, stand_in, labels, charts, learning = contents
-    model, schedule, history = supervisor.model, supervisor.schedule, supervisor.history
-    blocks, arrays = describe_model(model)
-    teaching, taught_arrays = describe_stand_in(stand_in) if stand_in else (None, {})
+def upgrade(old: Mapping[str, Any], arrays: Mapping[str, Floats]) -> tuple[Header, dict[str, Floats]]:
+    inner, signals = Chart(Layout.checked(**old["layout"])).layout, old["scales"]["signals"]
+    is_observed = bool(old["fuses_observations"] and inner.n_observations)
     header = {
-        "algorithm": ALGORITHM,
-        "layout": asdict(layout),
-        "labels": labels.seen,
-        "settings": asdict(supervisor.settings),
-        "learning": bool(learning),
-        "fuses_observations": model.layout.n_observations == layout.n_observations,
-        "scales": asdict(model.scales),
-        "design": describe_design(model.design),
-        "blocks": blocks,
-        "steps": history.count,
-        "next_review": supervisor.next_review,
-        "schedule": schedule._asdict() | {name: getattr(schedule, name)._asdict() for name in CAMPAIGNS},
-        "pool": [{"design": describe_design(each.design), "turns": each.turns} for each in supervisor.pool],
-        "teaching": teaching,
+        **old,
+        "settings": old["settings"] | _declarations(old["design"]["parts"], inner.n_measured),
+        "design": _design(old["design"], is_observed),
+        "pool": [each | {"design": _design(each["design"], is_observed)} for each in old["pool"]],
+        "schedule": upgrade_schedule(old["schedule"]),
+        "clock": [arrays["clock/elapsed"].item(), arrays["clock/ticks"].item()],
+        "counts": {
+            "outliers": arrays["sensors/outliers"].sum(),
+            "republished": 0,
+            "failures": sum(arrays[f"block{b}/failures"].item() for b in range(len(old["blocks"]))),
+        },
     }
-    arrays |= {"history/rows": history.rows(0), "history/losses": history.losses(0), **taught_arrays}
-    return header, arrays | ({"anchors": charts.anchors} if charts else {})
+    scale, last = (
+        np.array([signals[lead]["scale"] for lead in old["scales"]["leads"]]),
+        arrays["sensors/last"],
+    )
+    new = {
+        **{name: x for name, x in arrays.items() if not name.startswith("block")},
+        **{f"channels/{name}": arrays[f"channels/{name}"] / scale**power for name, power in POWERS.items()},
+        "channels/noise_scale": arrays["channels/boost"],
+        "channels/correlation": arrays["channels/correlation"].swapaxes(0, 1),
+        "inputs": arrays["recent_inputs"]
+        if arrays["clock/steps"].any()
+        else arrays["recent_inputs"] * math.nan,
+        "report": np.concatenate([*(arrays[f"estimate/{name}"].ravel() for name in REPORT), last * math.nan]),
+        "repeats": np.column_stack([np.arange(len(last)), last, arrays["sensors/run"]]),
+    }
+    for b, legend in enumerate(old["blocks"]):
+        own = {name.partition("/")[2]: x for name, x in arrays.items() if name.startswith(f"block{b}/")}
+        block = upgrade_block(
+            _in_own_units(own, legend), old["design"]["terms"], inner.n_observations * is_observed
+        )
+        new |= {f"block{b}/{name}": x for name, x in block.items()}
+    return header, new
 
 
-def restore(header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> Contents:
-    layout = Layout.checked(**header["layout"])
-    charts = Charts.if_needed(layout)
-    inner = charts.layout if charts else layout
-    own = inner if header["fuses_observations"] else inner.without_observations()
-    model = Model(own, restore_survey(header["scales"], own), restore_design(header["design"], own))
-    restore_model(model, header["blocks"], arrays)
-    settings = Settings(**header["settings"])
-    supervisor = resumed(model, settings, header, arrays["history/rows"], arrays["history/losses"])
-    for entrant in header["pool"]:
-        with suppress(MissingPartError):  # a part that lost every tuning is not needed
-            supervisor.pool += (Entrant(restore_design(entrant["design"], own), float(entrant["turns"])),)
-    if stand_in := StandIn.if_teachable(inner, settings):
-        restore_stand_in(stand_in, header["teaching"], arrays)
-    elif own != inner:
-        raise ValueError("nothing in it would use its observations")
-    if charts:
-        charts.restore(arrays["anchors"])
-    labels = Labels(layout.n_modes, header["labels"])
-    return Contents(layout, supervisor, stand_in, labels, charts, bool(header["learning"]))
+def _declarations(parts: list[Header], count: int) -> Header:
+    """What the model had found is now declared."""
+    found: dict[str, dict[int, Any]] = {name: {} for name in UNDECLARED._fields}
+    for part in parts:
+        j, name, values = part["of"], part["name"], part["settings"]
+        if name == "zeros":
+            found["invalid_value"][j] = 0.0
+        elif name == "repeats" and values["freezes"]:
+            found["freezes"][j] = True
+        elif (
+            name == "spells" and (run := math.ceil(SPELL_MARGIN * values["longest"])) > UNDECLARED.outlier_run
+        ):
+            found["outlier_run"][j] = run
+        for limit in ("floor", "ceiling") if name == "limits" else ():
+            if values[limit] is not None:
+                found[limit][j] = values[limit]
+    return {
+        name: [own.get(j, getattr(UNDECLARED, name)) for j in range(count)]
+        for name, own in found.items()
+        if own
+    }
 
 
-def resumed(
-    model: Model, settings: Settings, header: Mapping[str, Any], rows: Floats, losses: Floats
-) -> Supervisor:
-    supervisor, steps, schedule = Supervisor(model.layout, settings), int(header["steps"]), header["schedule"]
-    count, layout = min(steps, CAPACITY), model.layout
-    if (rows.shape, losses.shape) != ((count, layout.width), (count, layout.n_measured)):
-        raise ValueError(f"its history has the shape {rows.shape} after {steps} steps")
-    if np.any(rows[:, 0] < 0):
-        raise ValueError("time runs backwards in its history")
-    supervisor.model, supervisor.next_review = model, int(header["next_review"])
-    supervisor.history.restore(steps, rows, losses)
-    campaigns = {name: Campaign(**schedule[name]) for name in CAMPAIGNS}
-    supervisor.schedule = from_json(Schedule, schedule | campaigns)
-    if len(supervisor.schedule.expected) not in (0, layout.n_measured):
-        raise ValueError("its schedule does not expect a loss of each sensor")
-    return supervisor
+def _design(old: Header, is_observed: bool) -> Header:
+    parts = []
+    for part in old["parts"]:
+        if (part["kind"], part["name"]) == ("flaw", "repeats"):
+            kept = {
+                name: value for name, value in part["settings"].items() if name not in ("freezes", "verdict")
+            }
+            parts += [part | {"settings": kept}] * bool(kept["hold"])
+        elif part["kind"] != "flaw" or part["name"] not in ("zeros", "spells"):
+            parts.append(part)
+    return old | {"parts": parts, "observation_terms": "kernel" if is_observed else "none"}
+
+
+def upgrade_schedule(old: Header) -> Header:
+    kept = {name: value for name, value in old.items() if name not in ("probe", "quiet_until", "patience")}
+    return kept | {"recent": old["probe"]}
+
+
+def _in_own_units(block: dict[str, Floats], legend: Header) -> dict[str, Floats]:
+    states, functions, regressors = (
+        np.reshape([(term["offset"], term["scale"]) for term in legend[role]], (-1, 2)).T
+        for role in ("states", "functions", "regressors")
+    )
+    scale = np.r_[states[1], np.repeat(functions[1], block["weights"].shape[1])]
+    is_sine = np.array([term["is_sine"] for term in legend["regressors"]], dtype=bool)
+    return block | {
+        "state": (block["state"] - states[0]) / states[1],
+        "weights": block["weights"] / functions[1, :, None],
+        "covariance": block["covariance"] / np.outer(scale, scale),
+        "centres": np.where(is_sine, block["centres"], (block["centres"] - regressors[0]) / regressors[1]),
+    }
+
+
+def upgrade_block(old: dict[str, Floats], terms: str, n_observations: int) -> dict[str, Floats]:
+    """A transition that learned nothing still had weights, if the observations had some."""
+    n, weights = len(old["state"]), old["weights"]
+    unused = weights[: len(weights) - n_observations].size * (terms == "none")
+    kept = np.r_[:n, n + unused : n + weights.size]
+    is_used = np.arange(len(old["recency"])) < old["centre_count"]
+    return {
+        "mean": np.r_[old["state"], weights.ravel()][kept],
+        "covariance": old["covariance"][np.ix_(kept, kept)],
+        "centres": old["centres"],
+        "whitener": old["whitener"],
+        "recency": np.maximum(old["recency"], NEAR_A_CENTRE) * is_used,
+    }

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import LARGEST, Floats, Integers, Mask
 from ..layout import Layout
-from ..parts.signal import usual_interval, without_spikes
+from ..models.signal import usual_interval, without_spikes
 from .coordinates import Coordinates
 from .regression import FOLDS
 from .senses import Memory, Senses, stacked

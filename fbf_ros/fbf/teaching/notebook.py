@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..layout import Layout, measured_rows
-from ..tuning.history import ROLLBACK_ROOM
+from ..learning.history import ROLLBACK_ROOM
 from .examples import split_rows
 
 PAGE_ROWS, MOST_PAGES = 2048, 32

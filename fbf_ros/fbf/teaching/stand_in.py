@@ -13,8 +13,7 @@ from ..arrays import LARGEST, Floats, Mask
 from ..estimate import Estimate, Status
 from ..labels import SWITCHES, as_switches, switched_layout
 from ..layout import Layout, measured_rows
-from ..modelling.design import per_channel
-from ..modelling.model import Model
+from ..models.model import Model
 from ..settings import Settings
 from .blending import blended, widened
 from .lesson import Belief, Lesson
@@ -68,10 +67,10 @@ class StandIn:
 
     @classmethod
     def if_teachable(cls, layout: Layout, settings: Settings) -> "StandIn | None":
-        noise_std = per_channel(settings, "observation_noise_std", layout.n_observations)
+        noise_std = settings.each("observation_noise_std", layout.n_observations)
         senses = layout.n_observations + layout.n_inputs
         fits = layout.n_states <= MOST_STATES and 0 < senses <= MOST_SENSES - SWITCHES * layout.n_modes
-        return cls(layout, noise_std) if fits else None
+        return cls(layout, noise_std) if fits and not layout.is_known else None
 
     @property
     def is_standing_in(self) -> bool:
@@ -102,7 +101,7 @@ class StandIn:
             ]
             self._scales = model.scales, *np.array(facts).T
         _, intervals, doubtful, varied = self._scales
-        ages = waits = model.channels["age"] / intervals
+        ages = waits = model.ages / intervals
         if ages.max() > OVERDUE:  # nothing can be taught of a channel that has never been measured
             is_taught = (varied > 0) | (ages < math.inf)
             is_taught[now.taught.lesson.space.channels if now.taught.lesson else []] = True

@@ -12,7 +12,7 @@ import numpy as np
 from ...fbf.arrays import Floats
 from ...fbf.errors import DataError
 from ...fbf.estimate import Estimate
-from ...fbf.parts.spaces.rotation import slope
+from ...fbf.models.rotation import slope
 from .fields import AXES, EULER_ANGLES
 from .quaternion import angles_of, euler_axes, euler_changes, quaternion_of, rotation_matrix
 

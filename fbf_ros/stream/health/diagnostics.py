@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ...fbf.engine.paths import path_in_use
+from ...fbf.core.routines import routines_in_use
 from ...fbf.estimate import Estimate, Status
 from ...fbf.protocol import Filter
 from ...fbf.schema import specs
@@ -144,7 +144,7 @@ class FilterWatch:
         if stepper.last_error is not None:
             report.values["last failure"] = str(stepper.last_error)
         if isinstance(stepper.filter.settings, Settings):
-            report.values["engine"] = path_in_use().name
+            report.values["engine"] = routines_in_use()
         if self.is_warm:
             report.values |= {f"found: {name}": words for name, words in found_in(stepper.filter).items()}
         report.values |= tuned_values(stepper.filter)

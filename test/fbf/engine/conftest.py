@@ -2,12 +2,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
-from fbf_ros.fbf import Recording, Settings
-from fbf_ros.fbf.layout import Layout, as_rows
 from fbf_ros.fbf.modelling.design import Place, Structure, first_guess
 from fbf_ros.fbf.modelling.model import Model
 from fbf_ros.fbf.modelling.survey import examine
+
+from fbf_ros.fbf import Recording, Settings
+from fbf_ros.fbf.layout import Layout, as_rows
 
 PLAIN = {
     "outlier_gate": 0,

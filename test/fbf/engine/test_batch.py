@@ -4,8 +4,6 @@ import copy
 
 import numpy as np
 import pytest
-from scipy.linalg import expm
-
 from fbf_ros.fbf.engine.batch import Batch
 from fbf_ros.fbf.engine.lanes import STALE
 from fbf_ros.fbf.engine.paths import path_in_use
@@ -18,6 +16,7 @@ from fbf_ros.fbf.parts.sensors.misalignment import Misalignment
 from fbf_ros.fbf.parts.sensors.repeats import Repeats
 from fbf_ros.fbf.parts.sensors.steps import Steps
 from fbf_ros.fbf.parts.sensors.zeros import Zeros
+from scipy.linalg import expm
 
 COLOURED = ColouredNoise(std=0.1, memory=2.0)
 

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-
 from fbf_ros.fbf.engine.dictionary import add_centre
 
 

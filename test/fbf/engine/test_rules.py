@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
+from fbf_ros.fbf.engine.correction import under_tails
+from fbf_ros.fbf.engine.rules import within, wrap
+from fbf_ros.fbf.parts.sensors.white_noise import student_mixture
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 from scipy.integrate import trapezoid
-
-from fbf_ros.fbf.engine.correction import under_tails
-from fbf_ros.fbf.engine.rules import within, wrap
-from fbf_ros.fbf.parts.sensors.white_noise import student_mixture
 
 QUICK = settings(derandomize=True, deadline=None, max_examples=50)
 GRID = np.linspace(-20, 20, 8001)

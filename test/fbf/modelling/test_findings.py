@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 import pytest
-
-from benchmarks.sensor_cases import RATE, ROWS, simulated_cases
-from fbf_ros.fbf import FunctionalBayesianFilter, Settings
-from fbf_ros.fbf.layout import Layout, Recording, as_rows
 from fbf_ros.fbf.modelling.design import Structure, first_guess
 from fbf_ros.fbf.modelling.findings import in_words
 from fbf_ros.fbf.modelling.model import Model
 from fbf_ros.fbf.modelling.survey import examine
+
+from benchmarks.sensor_cases import RATE, ROWS, simulated_cases
+from fbf_ros.fbf import FunctionalBayesianFilter, Settings
+from fbf_ros.fbf.layout import Layout, Recording, as_rows
 
 NUMBER = r"([-+]?[0-9.]+(?:e[-+]?[0-9]+)?)"
 # For each case: what is said, with # for a number; that number; and whether it has the sensor's unit.

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
+from fbf_ros.fbf.modelling.survey import examine
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fbf_ros.fbf import Recording
 from fbf_ros.fbf.layout import Layout, as_rows
-from fbf_ros.fbf.modelling.survey import examine
 
 LAYOUT = Layout.checked(1)
 

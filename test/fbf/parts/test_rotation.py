@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.spatial.transform import Rotation
 
-from fbf_ros.fbf.parts.spaces.rotation import matrix, minus, plus, slope
+from fbf_ros.fbf.models.rotation import matrix, minus, plus, slope
 
 QUICK = settings(derandomize=True, deadline=None, max_examples=60)
 TURNS = arrays(float, 3, elements=st.floats(-1.8, 1.8))  # less than half a turn

@@ -5,11 +5,11 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 
 import numpy as np
 import pytest
-
-from fbf_ros.fbf import FunctionalBayesianFilter, Settings, Status
 from fbf_ros.fbf.modelling.model import Model
 from fbf_ros.fbf.tuning.history import CAPACITY
 from fbf_ros.fbf.tuning.schedule import FIRST_SEARCH
+
+from fbf_ros.fbf import FunctionalBayesianFilter, Settings, Status
 
 QUICK = Settings(tuning_effort=0.05)
 KINEMATIC = Settings(tuning_effort=0.01, terms="none", order=2)

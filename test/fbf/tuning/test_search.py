@@ -7,12 +7,12 @@ import pytest
 from scipy.signal import lfilter
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
-from fbf_ros.fbf.engine.paths import path_in_use
+from fbf_ros.fbf.core.routines import routines_in_use
 from fbf_ros.systems import arm, ikeda, noise
 
 QUICK = Settings(tuning_effort=0.05)
 full_effort = pytest.mark.skipif(
-    not path_in_use().is_compiled, reason="tuning at full effort takes minutes without Numba"
+    routines_in_use() != "native", reason="tuning at full effort takes minutes on the NumPy twins"
 )
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from fbf_ros.fbf.tuning.history import CAPACITY
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
-from fbf_ros.fbf.tuning.history import CAPACITY
 
 QUICK = Settings(tuning_effort=0.05)
 

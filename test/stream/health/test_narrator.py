@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import yaml
 
-from fbf_ros.fbf.engine.paths import path_in_use
+from fbf_ros.fbf.core.routines import routines_in_use
 from fbf_ros.stream.config import config_from_parameters
 from fbf_ros.stream.health.narrator import Narrator
 from fbf_ros.stream.health.notices import Level
@@ -32,7 +32,7 @@ def test_the_diagnostics_name_the_engine_and_what_was_found_in_each_sensor(quick
     for time in np.arange(300) / 50:
         rig.point("a", time, round(np.sin(time) / 0.03) * 0.03, y=np.sin(time))
     values = rig.reports(6)["filter"].values
-    assert values["engine"] == path_in_use().name and "steps of 0.03" in values["found: a:point.x"]
+    assert values["engine"] == routines_in_use() and "steps of 0.03" in values["found: a:point.x"]
 
 
 def test_the_tuned_values_can_be_pasted_into_a_configuration(quick_rig):

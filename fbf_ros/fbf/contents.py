@@ -1,0 +1,54 @@
+"""All that a default filter consists of, and how a new one is put together."""
+
+import copy
+from dataclasses import replace
+from typing import NamedTuple
+
+from .labels import Labels
+from .layout import Layout
+from .learning.priors import fuses_observations
+from .learning.supervisor import Supervisor
+from .models.chart import Chart
+from .models.known import KnownModels
+from .sensors.declarations import Screen, declarations
+from .settings import Settings
+from .teaching.stand_in import StandIn
+
+
+class Contents(NamedTuple):
+    """`layout` is the user's. A row passes the screen and then the chart, on its way to the supervisor's model."""
+
+    layout: Layout
+    screen: Screen
+    chart: Chart
+    supervisor: Supervisor
+    stand_in: StandIn | None
+    labels: Labels
+    known: KnownModels | None
+    learning: bool = True
+
+    @classmethod
+    def new(
+        cls, layout: Layout, settings: Settings, known: KnownModels | None, is_fused: bool | None = None
+    ) -> "Contents":
+        """If it `is_fused`, the model learns the observations jointly with the state."""
+        chart = Chart(layout)
+        inner = replace(chart.layout, declared=declarations(settings, chart.layout, set(chart.quaternions)))
+        screened = []
+        for j, declared in enumerate(inner.declared):
+            columns = chart.quaternions.get(j, [int(chart.columns[1 + j])])
+            if all(columns != other for other, *_ in screened):
+                screened.append((columns, declared, j >= len(inner.sensors)))
+        stand_in = StandIn.if_teachable(inner, settings)
+        if is_fused is None:
+            is_fused = stand_in is None or fuses_observations(inner, settings)
+        if not (is_fused or stand_in):
+            raise ValueError("nothing in it would use its observations")
+        supervisor = Supervisor(inner if is_fused else inner.without_observations(), settings)
+        return cls(layout, Screen(screened), chart, supervisor, stand_in, Labels(layout.n_modes), known)
+
+    def copy(self) -> "Contents":
+        shallow = {name: copy.copy(getattr(self, name)) for name in ("screen", "chart", "labels", "known")}
+        return self._replace(
+            supervisor=self.supervisor.copy(), stand_in=self.stand_in and self.stand_in.copy(), **shallow
+        )

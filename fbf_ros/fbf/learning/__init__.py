@@ -1,0 +1,1 @@
+"""Self-tuning: one buffer, one objective, one trainer, one calibration and one background job."""

@@ -1,0 +1,227 @@
+"""The one trainer: from a recording to the best model that a bounded amount of work can find.
+
+A short list of structures is scored once. The leader and its challengers then take turns with the optimiser,
+and simulated dropouts choose among the finalists. The work is counted and not timed, so the result repeats.
+"""
+
+import contextlib
+import copy
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..core.system import LOSS
+from ..errors import SizeError
+from ..layout import Layout, measured_rows
+from ..models.design import Design, Structure
+from ..models.model import Model
+from ..models.plan import plan_blocks, sizes_of
+from ..models.registry import PARTS, part_class
+from ..settings import Settings
+from .calibration import calibrate
+from .dropouts import log_errors, plan_dropouts, simulate_dropouts
+from .objective import Objective
+from .optimiser import improve, total_losses
+from .priors import allowed_forms, first_guess
+from .structures import penalty_of, short_list, usual_observation_terms
+from .survey import examine
+from .vector import Vector
+
+MOST_TURNS = 6  # in a tuning, at usual effort
+WORK_PER_ROW = 6e-4  # in the units of `Objective.work`, after which no challenger gets another turn
+MOST_BLOCK_ROWS = 16384  # a model of many blocks is searched on its latest rows only
+WEARINESS = 1.5  # places in the ranking that a challenger loses for each turn that it has had of late
+FINALISTS = 3
+SURE = 2.0  # standard errors, by which a finalist must beat the leader in dropouts
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """The best design so far of one structure, and a fading count of its turns with the optimiser."""
+
+    design: Design
+    turns: float = 0.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """A tuning to be done, perhaps in another process.
+
+    Attributes:
+        rows: The history, oldest first.
+        start: The search uses the rows from here on. Earlier ones are learned from if that helps.
+        pool: What the last tuning left, the winner first.
+        effort: A factor on the work.
+    """
+
+    layout: Layout
+    settings: Settings
+    rows: Floats
+    start: int = 0
+    pool: tuple[Candidate, ...] = ()
+    effort: float = 1.0
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """The winner, having learned from the job's rows, and its losses on the last rows of those."""
+
+    model: Model
+    losses: Floats
+    pool: tuple[Candidate, ...]
+
+
+@dataclass
+class _Runner:
+    vector: Vector
+    x: Floats
+    value: float
+    penalty: float
+    turns: float
+
+    @property
+    def standing(self) -> float:
+        return self.value + self.penalty
+
+    @property
+    def design(self) -> Design:
+        return self.vector.design(self.x)
+
+
+def guess(layout: Layout, settings: Settings, rows: Floats, terms: str) -> Tuned:
+    """A model with no search at all."""
+    survey = examine(rows, layout, settings, is_thorough=False)
+    form, order = allowed_forms(layout, survey, settings)[0]
+    if terms == "none" and not part_class("motion", form).is_kinematic:
+        form, order = allowed_forms(layout, survey, Settings(terms="none", order=1))[0]
+    structure = Structure(form, order, terms, settings.kernel or next(iter(PARTS["kernel"])))
+    structure = structure._replace(observation_terms=usual_observation_terms(layout))
+    if layout.knows_observation and not layout.knows_transition:
+        structure = structure._replace(terms=settings.terms or "none", observation_terms=terms)
+    design = first_guess(layout, survey, settings, structure, is_tuned=False)
+    model = _model_of(design, Objective(layout, survey, rows))
+    return Tuned(model, model.replay(rows)[:, 0, LOSS], ())
+
+
+def _model_of(design: Design, objective: Objective) -> Model:
+    return Model(objective.layout, objective.survey.scales, design, objective.centres(design))
+
+
+def tune(job: Job) -> Tuned:
+    layout, settings, rows = job.layout, job.settings, job.rows[job.start :]
+    survey = examine(job.rows, layout, settings, since=job.start).of_rows(slice(job.start, None))
+    end = int(np.flatnonzero(measured_rows(rows, layout))[-1]) + 1
+    latest = slice(max(end - MOST_BLOCK_ROWS * max(round(job.effort), 1) // layout.n_states, 0), end)
+    objective = Objective(layout, survey.of_rows(latest), rows[latest])
+
+    runners, effort = _race(job, objective), job.effort * (settings.tuning_effort or 1.0)
+    turns = math.ceil(effort * MOST_TURNS)
+    for left in reversed(range(turns)):
+        runners.sort(key=lambda runner: runner.standing)
+        is_last = not left or objective.work > effort * WORK_PER_ROW * len(rows)
+        places = range(1 if is_last else len(runners))
+        _take_turn(
+            runners[min(places, key=lambda place: place + WEARINESS * runners[place].turns)], objective
+        )
+        if is_last:
+            break
+    runners.sort(key=lambda runner: runner.standing)
+    winner = _choose(runners, objective)
+    runners.sort(key=lambda runner: runner is not winner)
+
+    pool = tuple(Candidate(runner.design, 0.5 * runner.turns) for runner in runners)
+    objective = objective if len(objective.rows) == len(rows) else Objective(layout, survey, rows)
+    return Tuned(*_train(winner.design, objective, job), pool)
+
+
+def _race(job: Job, objective: Objective) -> list[_Runner]:
+    """Each structure at the better of where it last stood and its centre with the leader's numbers."""
+    layout, settings, survey = job.layout, job.settings, objective.survey
+    veterans = {candidate.design.structure: candidate for candidate in job.pool}
+    leader = job.pool[0].design if job.pool else None
+    entries = []
+    for structure in short_list(settings, objective, leader.structure if leader else None):
+        centre, veteran = first_guess(layout, survey, settings, structure), veterans.get(structure)
+        with contextlib.suppress(SizeError):
+            sizes_of(layout, centre, plan_blocks(layout, survey.scales, centre))
+            vector, lent = Vector(centre, layout, survey.scales, settings), []
+            if leader and leader.structure != structure:
+                is_kin = leader.structure[:2] == structure[:2]
+                lent = [
+                    replace(
+                        leader, parts={p: x for p, x in leader.parts.items() if is_kin or p.kind == "flaw"}
+                    )
+                ]
+            starts = [vector.of(*lent), *([vector.of(veteran.design)] if veteran else [])]
+            penalty, turns = penalty_of(structure, objective), veteran.turns if veteran else 0.0
+            entries.append([_Runner(vector, x, math.inf, penalty, turns) for x in starts])
+    runners = [runner for each in entries for runner in each]
+    losses = total_losses(objective([runner.design for runner in runners])).sum(1)
+    for runner, loss in zip(runners, losses, strict=True):
+        runner.value = loss + runner.vector.priors.losses(runner.x).sum()
+    return [min(each, key=lambda runner: runner.value) for each in entries]
+
+
+def _take_turn(runner: _Runner, objective: Objective) -> None:
+    """One step for the smooth numbers. Then each count tries its neighbours, sensor by sensor."""
+    vector, priors = runner.vector, runner.vector.priors
+    objective.centres(runner.design, is_fresh=True)
+
+    def replay(points: Floats) -> Floats:
+        return objective([vector.design(x) for x in points])
+
+    runner.x, runner.value = improve(replay, runner.x, priors, vector.smooth, vector.affects)
+    runner.turns += 1
+    x, elements = runner.x, np.arange(len(runner.x))
+    trials = [
+        (x + side * np.isin(elements, group)).clip(priors.low, priors.high)
+        for group in vector.counts
+        for side in (1, -1)
+    ]
+    trials = [trial for trial in trials if vector.design(trial) != runner.design]
+    if not trials:
+        return
+    points = np.array([x, *trials])
+    losses = total_losses(replay(points))
+    with np.errstate(invalid="ignore"):
+        gains = np.nan_to_num(losses[0] - losses, nan=-1e9, neginf=-1e9) @ vector.affects.T
+    gains = np.where(points != x, gains + priors.losses(x) - priors.losses(points), 0.0)
+    if (best := points[gains.argmax(0), elements]).tolist() != x.tolist():
+        value = (
+            total_losses(objective([runner.design, vector.design(best)]))[1].sum() + priors.losses(best).sum()
+        )
+        if value < runner.value:
+            runner.x, runner.value = best, value
+
+
+def _choose(runners: list[_Runner], objective: Objective) -> _Runner:
+    """The leader, unless a finalist clearly forecasts better. One that learns nothing is always among them."""
+    plain = [r for r in runners if r.design.structure.terms == r.design.structure.observation_terms == "none"]
+    finalists = runners[:FINALISTS] + [r for r in plain[:1] if all(r is not f for f in runners[:FINALISTS])]
+    dropouts = plan_dropouts(objective.measured[objective.measured >= objective.first])
+    if len(finalists) < 2 or len(dropouts) < 8:
+        return runners[0]
+    resolution = np.array([signal.resolution for signal in objective.survey.scales.lead_signals])
+    errors = np.array(
+        [log_errors(simulate_dropouts(objective, r.design, dropouts), resolution) for r in finalists]
+    )
+    if errors.shape[1] < 2:
+        return runners[0]
+    gains = errors[0] - errors
+    sure_gains = gains.mean(1) - SURE * gains.std(1) / math.sqrt(gains.shape[1])
+    return finalists[int(np.nan_to_num(sure_gains, nan=-1.0).argmax())]
+
+
+def _train(design: Design, objective: Objective, job: Job) -> tuple[Model, Floats]:
+    """Learn from the rows, and first from the job's older ones if that predicts better; then calibrate."""
+    models, scored = [_model_of(design, objective)], slice(objective.first, None)
+    if job.start:
+        models.append(copy.copy(models[0]))
+        models[1].replay(job.rows[: job.start])
+    results = [(model, model.replay(job.rows[job.start :])[scored, 0]) for model in models]
+    model, outcomes = min(results, key=lambda result: np.nansum(result[1][:, LOSS]))
+    dropouts = plan_dropouts(objective.measured[objective.measured >= objective.first])
+    calibrate(model, simulate_dropouts(objective, design, dropouts), outcomes)
+    return model, outcomes[:, LOSS]

@@ -1,1 +1,0 @@
-"""From a recording and a choice of parts to the arrays of the engine."""

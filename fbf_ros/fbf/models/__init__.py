@@ -1,0 +1,1 @@
+"""Process and measurement models, and how they are put together."""

@@ -1,0 +1,80 @@
+"""Changes that are far larger than those around them: outliers if the value soon comes back, else true jumps.
+
+Both are taken out before the noise and the motion are measured, so that they teach neither.
+"""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Floats, Integers
+from ..models.signal import quantile, usual_interval
+from .flaw import Flaw, Response
+from .readings import Readings
+
+JUMP = 8.0  # times the changes around it
+AROUND = 5  # changes on each side
+
+
+@dataclass(frozen=True, kw_only=True)
+class Jumps(Flaw):
+    name = "jumps"
+    is_universal = True
+
+    outliers: int = 0
+    lasting: int = 0
+
+    @classmethod
+    def find(cls, readings: Readings) -> "Jumps | None":
+        outliers, lasting = spells_and_jumps(readings, readings.declared.outlier_run)
+        return cls(outliers=len(outliers), lasting=len(lasting)) if outliers or lasting else None
+
+    def sift(self, readings: Readings) -> Readings:
+        spells, lasting = spells_and_jumps(readings, readings.declared.outlier_run)
+        is_kept, sizes = np.ones(len(readings.values), dtype=bool), np.zeros(len(readings.values))
+        for first, end in spells:
+            is_kept[first:end] = False
+        sizes[lasting] = _excesses(readings)[0][np.array(lasting, dtype=int) - 1]
+        jumps = np.cumsum(sizes)
+        stitched = readings.values - jumps
+        if lasting:  # rounding must not pass for the noise of a signal that is exact between its jumps
+            changes = np.diff(stitched, prepend=stitched[0])
+            changes[np.abs(changes) < 1e-12 * np.abs(jumps).max()] = 0.0
+            stitched = stitched[0] + np.cumsum(changes)
+        return dataclasses.replace(readings, values=stitched, jumps=jumps if lasting else None).at(is_kept)
+
+    def apply(self, response: Response) -> None:
+        """The gate deals with them as they come."""
+
+    def words(self, period: float) -> str:
+        return "; ".join(["lone wild values"] * (self.outliers > 0) + ["jumps at times"] * (self.lasting > 0))
+
+
+def _excesses(readings: Readings) -> tuple[Floats, Integers]:
+    """By how much each change differs from those around it, and which of the changes are jumps."""
+    changes = np.diff(readings.values)
+    if len(changes) <= 2 * AROUND:
+        return changes, np.zeros(0, dtype=int)
+    spans = np.maximum(np.diff(readings.times) / usual_interval(readings.times, 1.0), 1.0)
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(changes / spans, AROUND), 2 * AROUND + 1)
+    # The third largest, as a spell of outliers has two edges.
+    usual = np.maximum(np.partition(np.abs(around), -3)[:, -3], quantile(np.abs(changes / spans), 0.5))
+    is_jump = np.abs(changes) / spans > np.maximum(JUMP * usual, readings.brisk)
+    return changes - np.median(around, 1) * spans, np.flatnonzero(is_jump)
+
+
+def spells_and_jumps(readings: Readings, longest: int) -> tuple[list[tuple[int, int]], list[int]]:
+    """Each spell of up to `longest` outliers, as a range of readings; and the first one after each true jump."""
+    excesses, found = _excesses(readings)
+    edges, spells, lasting = found.tolist(), [], []
+    while edges:
+        away = edges.pop(0)
+        comes_back = edges and abs(excesses[away] + excesses[edges[0]]) < 0.7 * abs(excesses[away])
+        if comes_back and edges[0] - away <= longest:
+            spells.append((away + 1, edges.pop(0) + 1))
+        elif away + longest >= len(excesses):  # too recent to tell
+            spells.append((away + 1, len(excesses) + 1))
+        else:
+            lasting.append(away + 1)
+    return spells, lasting
