@@ -50,7 +50,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
-    """Only loading the engine shows which path works, so that is left until it is asked for."""
+    """Only loading the native routines shows whether they work, so that is left until it is asked for."""
 
     def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> NoReturn:
         from .version import version_text
@@ -80,7 +80,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--version",
         action=_Version,
         nargs=0,
-        help="Show the release, and whether Numba or NumPy does the work.",
+        help="Show the release, and whether native code or NumPy does the work.",
     )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 

@@ -7,14 +7,14 @@ import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
-from itertools import groupby, repeat
+from itertools import groupby, repeat, takewhile
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import fbf
-from ..fbf.errors import DataError, SettingError
+from ..fbf.errors import DataError, FunctionError, SettingError
 from ..fbf.estimate import Estimate
 from ..fbf.files import replaced_atomically
 from ..fbf.protocol import Filter
@@ -83,18 +83,34 @@ def run(arguments: argparse.Namespace) -> None:
             )
         skipped_before = skipped_by(estimator)
         trace = Trace(layout) if arguments.plot else None
-        for time, measurement, estimate, forecast, absent in results:
-            if writer:
-                writer.write(time, doubted(estimate, absent), forecast and doubted(forecast, absent))
-            if trace:
-                trace.add(time, measurement, estimate)
+        interruption = _write(results, writer, trace)
         if failures := estimator.health.failures:
             warn(f"{failures} steps failed numerically; the state started again after each")
         report_sensors(estimator, skipped_before)
         if trace:
             trace.draw(stack.enter_context(replaced_atomically(arguments.plot)), Path(arguments.log).name)
-        if arguments.save_model:
+        if arguments.save_model and not interruption:
             estimator.save(stack.enter_context(replaced_atomically(arguments.save_model)))
+    if interruption:
+        raise FunctionError(f"{interruption}; the output holds the rows before it") from interruption
+
+
+def _write(
+    answers: Iterable[Answer], writer: EstimateWriter | None, trace: Trace | None
+) -> FunctionError | None:
+    """Returns the error of a user's function that has cut the answers short, as those before it are sound."""
+    time = None
+    try:
+        for time, measurement, estimate, forecast, absent in answers:
+            if writer:
+                writer.write(time, doubted(estimate, absent), forecast and doubted(forecast, absent))
+            if trace:
+                trace.add(time, measurement, estimate)
+    except FunctionError as error:
+        if time is None:
+            raise
+        return error
+    return None
 
 
 def _names_a_bag(output: str) -> bool:
@@ -186,14 +202,22 @@ def _replay_bag(
         writer = stack.enter_context(new_bag(arguments.output, types | pose_topics(config), definitions))
 
     def outputs() -> Iterator[Output]:
-        for output, receipt in replay(pipeline, feed.messages()):
+        messages = takewhile(lambda _: not isinstance(pipeline.last_error, FunctionError), feed.messages())
+        for output, receipt in replay(pipeline, messages):
             if writer:
                 writer.write(output, receipt)
             yield output
-        if pipeline.failure:
-            raise DataError(pipeline.failure)
 
-    return layout, estimator, _results(outputs())
+    def answers() -> Iterator[Answer]:
+        answer = None
+        for answer in _results(outputs()):
+            yield answer
+        if isinstance(pipeline.last_error, FunctionError):
+            raise pipeline.last_error
+        if pipeline.failure or answer is None:
+            raise DataError(pipeline.failure or "the bag holds no measurement that could be used")
+
+    return layout, estimator, answers()
 
 
 def _with_pose_types(recorded: Mapping[str, Any]) -> tuple[Mapping[str, Any], MessageMaker]:
@@ -217,6 +241,5 @@ def _results(outputs: Iterable[Output]) -> Iterator[Answer]:
             result = Answer(seconds(output.stamp), output.measurement, output.estimate, None, output.absent)
         elif output.topic == FORECAST_TOPIC and result:
             result = result._replace(forecast=output.estimate)
-    if result is None:
-        raise DataError("the bag holds no measurement that could be used")
-    yield result
+    if result:
+        yield result

@@ -7,6 +7,7 @@ from typing import Any
 
 from .. import fbf
 from ..fbf.protocol import Filter
+from ..fbf.storage.archive import read_model, reading
 from ..logs.tables.columns import listing
 from ..stream.channels.units import settings_as_given, states_in_degrees
 from ..stream.config import ALGORITHMS
@@ -17,7 +18,14 @@ from .console import table
 
 def run(arguments: argparse.Namespace) -> None:
     import_plugins(getattr(arguments, "plugins", ()))
-    model = fbf.load_filter(arguments.model)
+    header, _ = read_model(arguments.model)
+    with reading(arguments.model):
+        functions = dict(header.get("functions", {}))
+    # The model takes no step here, so its functions are never called.
+    uncalled: dict[str, Any] = {
+        role: lambda *_: None for role in ("transition", "observation") if role in functions
+    }
+    model = fbf.load_filter(arguments.model, **uncalled)
     health = model.health
     algorithm = next(name for name, kind in ALGORITHMS.items() if isinstance(model.settings, kind))
     states = _names(model, "state", model.n_states)
@@ -37,6 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         ("observe", ", ".join(_names(model, "observation", model.n_observations)) or "none"),
         ("input", ", ".join(_names(model, "input", model.n_inputs)) or "none"),
         ("mode", ", ".join(modes) or "none"),
+        *functions.items(),
         ("steps", health.steps),
         ("centres", f"{health.centres} of {health.max_centres or 'any number'}"),
         ("tunings", health.tunings),

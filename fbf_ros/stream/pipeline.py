@@ -96,7 +96,7 @@ class Pipeline:
         return 1 / self.config.output_rate if self.config.output_rate else _IDLE_TICK_SECONDS
 
     def prepare(self) -> None:
-        """Load compiled code now, so that the first message does not wait for it."""
+        """Load a step's code now, so that the first message does not wait for it."""
         (self.filter or NamedLayout(("any",)).new_filter(Config())).prepare()
 
     def describe(self, topic: str, message: Any) -> None:

@@ -41,6 +41,7 @@ def test_the_command_line_page(follow, read):
         name: np.std(read(f"{name}.csv")["angle"] - np.sin(np.arange(300) / 25)) for name in ("out", "smooth")
     }
     assert errors["smooth"] < errors["out"] < 0.05
+    assert read("known.csv")["rate"][150:] == pytest.approx(2 * np.cos(np.arange(150, 300) / 25), abs=0.3)
     assert len(read("paper.csv")["angle"]) == 300 and Path("out.png").exists()
 
 

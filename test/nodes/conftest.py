@@ -45,20 +45,20 @@ class Robot:
         self._diagnostics = self.collect(DiagnosticArray, "diagnostics")
 
     def estimator(self, **parameters):
-        """Quick to start and repeatable: no Numba, no search, no output but on a measurement."""
-        defaults = {"state": ["x=point:point.x"], "prediction_horizon": 0, "numba": False}
+        """Quick to start and repeatable: no search, no output but on a measurement."""
+        defaults = {"state": ["x=point:point.x"], "prediction_horizon": 0}
         if "algorithm" not in parameters:
             parameters["filter"] = {"self_tuning": False} | parameters.get("filter", {})
         return self.start("estimator", **defaults | parameters)
 
-    def start(self, executable, config=None, within="", numba=True, **parameters):
+    def start(self, executable, config=None, within="", **parameters):
         if parameters and config is None:
             config = self._folder / f"parameters_{len(self._logs)}.yaml"
             config.write_text(yaml.safe_dump({"/**": {"ros__parameters": parameters}}))
             parameters = {}
         remappings = {topic: self.namespace + topic for topic in ("/clock", "/diagnostics", "/tf")}
         command = node_command(executable, self.namespace + within, parameters, config, remappings)
-        return self.run(command, {} if numba else {"FBF_NO_NUMBA": "1"})
+        return self.run(command)
 
     def run(self, command, environment=()):
         """The process leads a group of its own, so that a test can signal it as a terminal would."""

@@ -29,9 +29,8 @@ class Session:
 
     def __init__(self, node: Node, config: Config) -> None:
         self._node = node
-        # Loading a model may compile too, so this is said before anything else is done.
         logger, began = node.get_logger(), time.monotonic()
-        logger.info("preparing the filter; on the first start with Numba, compiling takes up to a minute")
+        logger.info("preparing the filter")
         self._worker = WorkerProcess(config.plugins)
         self.pipeline = Pipeline(config, self._worker, blank_message)
         self._narrator = Narrator(self.pipeline)

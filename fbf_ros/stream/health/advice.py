@@ -3,13 +3,16 @@
 from typing import NamedTuple
 
 from ...fbf.protocol import Filter
-from ...fbf.schema import specs
+from ...fbf.sensors.hints import Hint
 from ..channels.units import DEGREE, IN_RADIANS, READING_SETTINGS
-from ..config import FILTER_PREFIX, Config
+from ..config import FILTER_PREFIX
+
+# The settings that name state channels, with what their hint adds.
+_WRAPS = {"angles": "", "degrees": ", which is --angles for degrees"}
 
 
 class Advice(NamedTuple):
-    """`text` names the option that declares it, and `parameter` is the node's name for that."""
+    """`text` names the option that declares a sensor's flaw, and `parameter` is the node's name for it."""
 
     sensor: str
     parameter: str
@@ -18,18 +21,27 @@ class Advice(NamedTuple):
 
 def advice_of(estimator: Filter) -> list[Advice]:
     """This looks over the filter's stored rows, which takes about a millisecond for each sensor."""
-    advice = []
-    for hint in getattr(estimator, "hints", ()):
-        if hint.sensor.endswith(IN_RADIANS) and hint.setting in READING_SETTINGS:
-            hint = hint._replace(
-                value=" ".join(f"{float(each) / DEGREE:.12g}" for each in hint.value.split())
-            )
-        parameter = hint.setting if hint.setting in specs(Config) else FILTER_PREFIX + hint.setting
-        remark = ", which is --angles for degrees" if hint.setting == "degrees" else ""
-        advice.append(Advice(hint.sensor, parameter, f"{hint}{remark}"))
-    return advice
+    return [_worded(hint, estimator) for hint in getattr(estimator, "hints", ())]
 
 
 def skipped_by(estimator: Filter) -> dict[str, int]:
     """How many readings it has skipped since it was new, for each reason that has occurred."""
     return getattr(estimator, "skipped", {})
+
+
+def _worded(hint: Hint, estimator: Filter) -> Advice:
+    if hint.setting in _WRAPS:
+        hint = hint._replace(value=_state_of(hint.sensor, estimator))
+        return Advice(hint.sensor, hint.setting, f"{hint}{_WRAPS[hint.setting]}")
+    remark = ""
+    if hint.setting in READING_SETTINGS:
+        if hint.sensor.endswith(IN_RADIANS):
+            hint = hint._replace(value=f"{float(hint.value) / DEGREE:.12g}")
+        if len(estimator.sensors) + estimator.n_observations > 1:
+            remark = ", in a list with nan for each other sensor"
+    return Advice(hint.sensor, FILTER_PREFIX + hint.setting, f"{hint}{remark}")
+
+
+def _state_of(sensor: str, estimator: Filter) -> str:
+    states = dict(zip(estimator.names.get("sensor", ()), estimator.sensors, strict=False))
+    return estimator.names["state"][states[sensor]] if sensor in states else sensor

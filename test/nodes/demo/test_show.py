@@ -15,7 +15,7 @@ from matplotlib.image import imread
 
 from benchmarks.rivals.contract import KnownModel, unchanged
 from benchmarks.rivals.cubature import cubature_kalman
-from fbf_ros.fbf import FunctionalBayesianFilter
+from fbf_ros.fbf.core.routines import routines_in_use
 from fbf_ros.nodes.demo.picture import save_picture
 from fbf_ros.nodes.demo.programme import DEMOS, find_demo
 from fbf_ros.nodes.demo.scenarios import COVARIANCE, MEAN, PRIOR, STEP, SYSTEMS, TRUTH, Scenario, samples
@@ -24,12 +24,6 @@ from fbf_ros.systems import arm
 
 DEMO = [sys.executable, "-m", "fbf_ros.nodes.demo"]
 TASK = find_demo("arm_ik", "task")
-
-
-@pytest.fixture(autouse=True, scope="module")
-def compiled():
-    """The demo has no time to compile the filter; `./run` does that before it."""
-    FunctionalBayesianFilter(1).prepare()
 
 
 def true_model_error(seed):
@@ -51,9 +45,8 @@ def printed_scores(log):
 def test_on_the_repeated_task_the_arm_demo_beats_a_filter_that_has_the_kinematics(
     robot, session_members, tmp_path
 ):
-    pytest.importorskip(
-        "numba", reason="without Numba, tuning may not finish within the demo's short teach-in"
-    )
+    if routines_in_use() != "native":
+        pytest.skip("on NumPy alone, tuning may not finish within the demo's short teach-in")
     seeds = range(4)  # one run holds only a dozen independent errors
     for seed in seeds:
         process = robot.run([*DEMO, "arm_ik", "--motion", "task", "--seed", str(seed)])
@@ -71,7 +64,8 @@ def test_on_the_repeated_task_the_arm_demo_beats_a_filter_that_has_the_kinematic
 def test_a_reaching_arm_is_scored_after_its_teach_in(
     robot, session_members, tmp_path, arguments, system, joints
 ):
-    pytest.importorskip("numba", reason="without Numba, the estimator may not keep up with the demo")
+    if routines_in_use() != "native":
+        pytest.skip("on NumPy alone, the estimator may not keep up with the demo")
     if system == "arm6" and not os.environ.get("FBF_TEST_LONG"):
         pytest.skip("takes a minute; set FBF_TEST_LONG=1")
     process = robot.run([*DEMO, *arguments])

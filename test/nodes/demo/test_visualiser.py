@@ -24,7 +24,7 @@ def test_every_step_is_answered_and_drawn(robot, system):
     ticks = robot.collect(Clock, "clock")
     truth = SYSTEMS[system].topics[TRUTH]
     robot.collect(interface_class(truth.kind), TRUTH)  # so that the simulator can wait for us
-    robot.start("estimator", shipped_config(f"{system}.yaml"), numba=False, use_sim_time=True)
+    robot.start("estimator", shipped_config(f"{system}.yaml"), use_sim_time=True)
     robot.start("visualiser", system=system)
     robot.catch_up()  # after that the estimator knows of the robot's subscriptions
     robot.start(

@@ -98,7 +98,7 @@ def test_parameters_are_described_and_only_the_live_ones_change(robot, sensor, r
     ],
 )
 def test_a_bad_configuration_ends_the_node_and_is_named(robot, parameters, words):
-    assert robot.start("estimator", numba=False, **parameters).wait(60) == 1
+    assert robot.start("estimator", **parameters).wait(60) == 1
     assert all(word in robot.log() for word in words)
 
 
@@ -117,7 +117,7 @@ def test_services_and_set_state(robot, sensor, rclpy_path):
     assert (values["rclpy"], values["filter.noise_std"]) == (rclpy_path, "[0.1]")
     robot.wait(lambda: "warm-up is over; x: noise of 0.1" in robot.log())
     for line in (
-        "compiling",
+        "preparing",
         f"subscribed to {robot.namespace}/point (geometry_msgs",
         "first data on point: x",
     ):

@@ -28,7 +28,7 @@ def test_a_model_alone_starts_the_node_which_says_when_it_is_outside(robot, sens
     for angle in np.sin(0.05 * np.arange(500)) * np.cos(0.0137 * np.arange(500)):
         taught.step([angle], None, [rng.normal(math.tanh(angle), 0.005)], dt=0.01)
     taught.save(tmp_path / "model.fbf")
-    robot.start("estimator", numba=False, model=str(tmp_path / "model.fbf"), sensor_timeout=100)
+    robot.start("estimator", model=str(tmp_path / "model.fbf"), sensor_timeout=100)
     estimates, flex = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "flex")
 
     usual = [robot.exchange(flex, sensor(math.tanh(0.4)), estimates) for _ in range(25)][-1]
