@@ -1,8 +1,9 @@
 """Flawed sensors, simulated and recorded, each beside the truth and what an expert would make of it."""
 
 import itertools
+from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import butter, lfilter
@@ -26,6 +27,7 @@ class SensorCase(NamedTuple):
     readings: What the filter gets. If it has more columns than `truth`, they all read one channel.
     cleaned: What the rival gets: the better sensor, evenly stamped, with NaN for each false reading.
     flawed: The rows in which a flaw that comes and goes is there.
+    declared: The settings that tell the filter of a flaw which a healthy signal could imitate.
     """
 
     stamps: Floats
@@ -35,6 +37,7 @@ class SensorCase(NamedTuple):
     flawed: Mask | None = None
     commands: Floats | None = None
     bandwidth: float | None = None
+    declared: Mapping[str, Any] = {}
 
 
 def joints(count: int, rng: np.random.Generator) -> Floats:
@@ -51,12 +54,12 @@ def simulated_cases(seed: int) -> dict[str, SensorCase]:
     def alone(readings: Floats) -> SensorCase:
         return SensorCase(times, truth, readings, readings)
 
-    def false_in(flawed: Mask, values: Floats | float) -> SensorCase:
+    def false_in(flawed: Mask, values: Floats | float, **declared: Any) -> SensorCase:
         readings, cleaned = (np.where(flawed[:, None], x, white) for x in (values, np.nan))
-        return SensorCase(times, truth, readings, cleaned, flawed)
+        return SensorCase(times, truth, readings, cleaned, flawed, declared=declared)
 
-    def stale_in(flawed: Mask) -> SensorCase:
-        return false_in(flawed, white[np.maximum.accumulate(rows * ~flawed)])
+    def stale_in(flawed: Mask, **declared: Any) -> SensorCase:
+        return false_in(flawed, white[np.maximum.accumulate(rows * ~flawed)], **declared)
 
     def beside(second: Floats) -> SensorCase:
         return SensorCase(times, truth, np.hstack([white, second + other]), white)
@@ -75,10 +78,10 @@ def simulated_cases(seed: int) -> dict[str, SensorCase]:
         "differenced": alone(truth + noise - late(noise, 1)),
         "vibration": alone(white + 0.04 * np.sin(2 * np.pi * 11 * times)[:, None])._replace(bandwidth=4.0),
         "republished": stale_in(rows % 3 > 0),
-        "frozen": stale_in(rows % 300 >= 265),
-        "zeros": false_in(rows % 300 >= 285, 0.0),
-        "saturated": false_in(white[:, 0] > 2.2, 2.2),
-        "flips": false_in(rows % 150 >= 146, white - 0.8),
+        "frozen": stale_in(rows % 300 >= 265, freezes=True),
+        "zeros": false_in(rows % 300 >= 285, 0.0, invalid_value=0.0),
+        "saturated": false_in(white[:, 0] > 2.2, 2.2, ceiling=2.2),
+        "flips": false_in(rows % 150 >= 146, white - 0.8, outlier_run=5),
         "bunched_stamps": alone(white)._replace(stamps=(rows // 5 * 5 + 4) / RATE + 1e-5 * (rows % 5)),
         "second_offset": beside(truth - 0.15),
         "second_scale": beside(1.1 * truth),

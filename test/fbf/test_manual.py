@@ -10,6 +10,8 @@ ROOT = Path(__file__).parents[2]
 
 @pytest.mark.parametrize("page", ["README.md", "docs/library.md", "docs/algorithm-1.md"])
 def test_examples_run(page, tmp_path, monkeypatch):
+    if page == "docs/library.md":
+        pytest.importorskip("pinocchio")
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     assert blocks

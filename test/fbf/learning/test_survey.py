@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
-from fbf_ros.fbf.modelling.survey import examine
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fbf_ros.fbf import Recording
+from fbf_ros.fbf import Recording, Settings
 from fbf_ros.fbf.layout import Layout, as_rows
+from fbf_ros.fbf.learning.survey import examine
 
 LAYOUT = Layout.checked(1)
 
 
 def surveyed(values, dts=None):
-    return examine(as_rows(Recording(values, dts=dts), LAYOUT), LAYOUT).scales
+    return examine(as_rows(Recording(values, dts=dts), LAYOUT), LAYOUT, Settings()).scales
 
 
 @settings(derandomize=True, deadline=None, max_examples=25)

@@ -110,3 +110,15 @@ def test_a_small_vibration_is_allowed_for_and_not_carried_into_rates_and_forecas
     assert np.std(errors) < max(vibration, 6e-4)
     assert np.mean(np.abs(errors) < [1.96 * e.std[0] for e in estimates[800:]]) > 0.88
     assert np.std([e.rate[0] for e in estimates[800:]] - np.gradient(smooth)[800:]) < 1.2e-3
+
+
+@full_effort
+def test_a_channel_at_one_hertz_beside_one_at_two_hundred_is_as_good_as_alone(follow):
+    rng, times = np.random.default_rng(0), np.arange(200 * 100) / 200
+    truth = np.c_[np.sin(5 * times), np.sin(0.2 * times) + 0.5 * np.sin(0.13 * times)]
+    measured, is_slow = rng.normal(truth, 0.05), np.arange(len(times)) % 200 == 0
+    measured[~is_slow, 1] = np.nan
+    beside = follow(FunctionalBayesianFilter(2, settings=QUICK), measured, dts=np.full(len(times), 0.005))[0]
+    alone = follow(FunctionalBayesianFilter(1, settings=QUICK), measured[is_slow, 1:], dts=np.ones(100))[0]
+    errors = [np.linalg.norm((x - truth[is_slow, 1])[50:]) for x in (beside[is_slow, 1], alone[:, 0])]
+    assert errors[0] < 1.25 * errors[1]

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
-from fbf_ros.fbf.tuning.history import CAPACITY
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
+from fbf_ros.fbf.learning import supervisor
+from fbf_ros.fbf.learning.history import CAPACITY
+from fbf_ros.fbf.learning.search import tune
 
 QUICK = Settings(tuning_effort=0.05)
 
@@ -51,3 +53,15 @@ def test_a_map_made_at_rest_is_replaced_when_the_robot_sets_off(follow):
     follow(fbf, rng.normal(np.linspace(0, 1, 150)[:, None], 0.001))
     assert fbf._supervisor.schedule.main.due == 1536
     assert fbf.forecast(5)[-1].mean == pytest.approx(1.03, abs=0.05)
+
+
+def test_tuning_keeps_to_a_share_of_the_rows_on_a_foots_force_with_the_gate_off(monkeypatch, follow):
+    """Every touchdown looks like a change of the system."""
+    rng, rows, jobs = np.random.default_rng(0), np.arange(6000), []
+    stance = np.repeat(np.arange(300) % 2, rng.integers(20, 150, 300))[rows]
+    force = stance * rng.normal(100 + 10 * np.sin(0.05 * rows), 1)
+    monkeypatch.setattr(supervisor, "tune", lambda job: jobs.append(job) or tune(job))
+    settings = Settings(outlier_gate=0, tuning_effort=0.01, terms="none", order=2)
+    follow(FunctionalBayesianFilter(1, settings=settings), force)
+    unscheduled = [len(job.rows) - job.start for job in jobs if job.start]
+    assert len(unscheduled) < len(rows) / 150 and sum(unscheduled) < 2 * len(rows)

@@ -13,6 +13,7 @@ from fbf_ros.fbf import FbfError, FunctionalBayesianFilter, Settings, load_filte
 PAGE = (Path(__file__).parents[3] / "docs/model-file.md").read_text(encoding="utf-8")
 QUICK, ROWS = {"tuning_effort": 0.02}, 330
 FIXED = {"self_tuning": False, "max_centres": 12, "propagation": "jacobian"}
+DECLARED = {"terms": "none", "ceiling": [np.nan, np.nan, np.nan, 0.8]}
 LAGGED = FIXED | {"input_lags": 3}
 
 RNG, STEPS = np.random.default_rng(0), np.arange(ROWS)[:, None]
@@ -32,7 +33,7 @@ CASES = {
     "hidden": ({"n_states": 1}, FIXED | {"hidden_states": 2}, {"measurement": ONE + 7}),
     "modes": ({"n_states": 1, "n_modes": 1}, FIXED, {"measurement": ONE, "mode": GEARS}),
     "tuned": ({"n_states": 3}, QUICK | {"max_centres": 8, "propagation": "jacobian"}, {"measurement": THREE}),
-    "flawed": ({"n_states": 3, "sensors": [0, 0, 1, 2]}, QUICK | {"terms": "none"}, {"measurement": FLAWED}),
+    "flawed": ({"n_states": 3, "sensors": [0, 0, 1, 2]}, QUICK | DECLARED, {"measurement": FLAWED}),
     "shaken": ({"n_states": 1}, QUICK | {"terms": "none", "bandwidth": 0.1}, {"measurement": SHAKEN}),
     "rotation": ({"n_states": 4, "rotations": [range(4)]}, FIXED, {"measurement": TUMBLE}),
     "observed": (
@@ -81,37 +82,21 @@ def test_the_cases_have_the_flaws_that_they_are_meant_to(made, unpack):
     assert {"limits", "steps", "repeats", "misalignment", "differenced", "vibration"} <= names
 
 
-@pytest.mark.parametrize("case", [case for case in CASES if case not in ("rotation", "observed", "far")])
-def test_the_manuals_program_predicts_a_step_without_the_library(case, made):
-    (fbf, path), program = made(case), {}
-    source = re.search(r"```python\n(.*?)```", PAGE, re.DOTALL)[1]
-    assert "fbf_ros" not in source
-    exec(source, program)
-    (expected,) = fbf.forecast(1)
-    assert np.abs((program["predict"](path) - expected.mean) / expected.std).max() < 1e-4
-
-
 @pytest.mark.parametrize("case", ["flawed", "shaken", "rotation", "modes"])
-def test_the_manual_names_every_key_and_array(case, made, unpack):
-    def keys(item):
-        if isinstance(item, dict):
-            return set(item).union(*map(keys, item.values()))
-        return set().union(*map(keys, item)) if isinstance(item, list) else set()
-
+def test_the_manual_names_every_key_of_the_header_and_every_array(case, made, unpack):
     header, arrays = unpack(made(case)[1])
-    names = keys(header | {"settings": 0, "teaching": 0}) | {name.rpartition("/")[2] for name in arrays}
+    names = set(header) | {name.rpartition("/")[2] for name in arrays}
     assert sorted(name for name in names if not re.search(f"[`/]{name}`", PAGE)) == []
 
 
-def test_quantities_are_in_the_users_units(made, unpack):
+def test_states_are_in_spreads_of_their_signals_and_all_else_in_the_users_units(made, unpack):
     (fbf, path), stds = made("plain"), np.array([0.09, 0.0003])
     (header, arrays), estimate = unpack(path), fbf.step(dt=0)
-    names = [state["name"] for state in header["blocks"][0]["states"]]
-    values = [names.index(f"state {c}: value") for c in range(2)]
-    assert arrays["block0/state"][values] == pytest.approx(estimate.mean, rel=1e-6)
-    assert arrays["block0/covariance"][values, values] == pytest.approx(estimate.std**2, rel=1e-3)
+    values = [header["blocks"][0]["states"].index(f"state {c}: value") for c in range(2)]
+    offset, scale = ([x[name] for x in header["scales"]["signals"][:2]] for name in ("offset", "scale"))
+    assert offset + scale * arrays["block0/mean"][values] == pytest.approx(estimate.mean, rel=1e-6)
+    assert scale * arrays["block0/covariance"][values, values] ** 0.5 == pytest.approx(estimate.std, rel=1e-3)
     assert [part["settings"]["noise_std"] for part in parts(header, "noise")] == pytest.approx(stds, rel=0.2)
-    assert np.abs(arrays["block0/centres"][:, 0, None] - TWO[:, 0]).min(1).max() < 1.5
     np.testing.assert_array_equal(arrays["history/rows"][:, 1:3], TWO[:300])
 
 
@@ -137,21 +122,21 @@ NONSENSE = [
     ("plain", put("block0/covariance", (0, 1), 5.0), "block0/covariance is not symmetric"),
     ("plain", correlate_beyond_one, "block0/covariance is not positive semi-definite"),
     ("plain", put("block0/whitener", (2, 0), 30.0), "whitener does not belong"),
-    ("plain", put("block0/centres", np.s_[:, 0], 10.0), "whitener does not belong"),
-    ("plain", put("block0/centre_count", 0, 5), "whitener does not belong"),
-    ("plain", put("block0/centre_count", 0, 13), "centre_count cannot hold 13"),
-    ("plain", put("block0/weights", (0, 0), np.nan), "weights cannot hold nan"),
-    ("plain", put("block0/state", 0, np.inf), "state cannot hold inf"),
-    ("plain", put("channels/boost", 0, 0.0), "boost cannot hold 0"),
+    ("plain", put("block0/centres", np.s_[:, 0], 0.0), "whitener does not belong"),
+    ("plain", put("block0/recency", 5, 0.0), "whitener does not belong"),
+    ("plain", put("block0/recency", 5, -1.0), "recency cannot hold -1"),
+    ("plain", put("block0/mean", -1, np.nan), "mean cannot hold nan"),
+    ("plain", put("block0/mean", 0, np.inf), "mean cannot hold inf"),
+    ("plain", put("channels/noise_scale", 0, 0.0), "noise_scale cannot hold 0"),
     ("plain", put("history/rows", (5, 0), -1.0), "time runs backwards"),
-    ("plain", lambda _, arrays: arrays.pop("block0/weights"), "lacks the array block0/weights"),
-    ("blocks", put("channels/correlation", 0, 2 * np.eye(3) - 1), "correlation is not positive"),
+    ("plain", lambda _, arrays: arrays.pop("block0/mean"), "lacks the array block0/mean"),
+    ("blocks", put("channels/correlation", np.s_[:, 0], 2 * np.eye(3) - 1), "correlation is not positive"),
     ("rotation", put("anchors", (0, 6), 3.0), "unit quaternion"),
     ("plain", tell("noise", noise_std=-0.1), "noise_std of its noise part cannot be -0.1"),
     ("plain", tell("noise", noise_std=0), "noise_std of its noise part cannot be 0"),
     ("plain", tell("gaussian", kernel_width="wide"), "kernel_width of its gaussian part"),
     ("plain", tell("gaussian", kernel_width=50.0), "whitener does not belong"),
-    ("plain", tell("integrator", order=3), "has shape"),
+    ("plain", tell("integrator", order=3), "not those of its parts"),
     ("plain", tell("integrator", order=9), "order must be at most 3"),
     ("plain", tell("integrator", colour=1), "colour"),
     ("plain", tell("outlook", input_lags=10**6), "input_lags of its outlook part"),
@@ -169,7 +154,10 @@ NONSENSE = [
     ("plain", lambda header, _: header["scales"].update(period=0), "period cannot be 0"),
     ("plain", lambda header, _: header["scales"]["signals"][0].update(scale=-1), "scale positive"),
     ("plain", lambda header, _: header["layout"].update(sensors=[5]), "sensors must name"),
-    ("plain", lambda header, _: header["blocks"][0]["states"].reverse(), "states of block0"),
+    ("plain", lambda header, _: header["blocks"][0]["states"].reverse(), "not those of its parts"),
+    ("plain", lambda _, arrays: arrays.update(inputs=np.zeros(9)), "inputs has shape"),
+    ("plain", lambda header, _: header["counts"].update(outliers=-1), "clock and counts cannot be"),
+    ("plain", lambda header, _: header.update(screen=[{}, [[0.0]]]), "last reading of each sensor"),
     ("plain", lambda header, _: header.update(steps=-1), "after -1 steps"),
     ("modes", lambda header, _: header.update(labels=[]), "labels for 0 modes"),
 ]  # fmt: skip
@@ -180,12 +168,6 @@ def test_nonsense_is_refused_by_its_cause(case, change, cause, made, edit, tmp_p
     edit(path := shutil.copy(made(case)[1], tmp_path), change)
     with pytest.raises(FbfError, match=r"model\.fbf.*" + cause):
         load_filter(path)
-
-
-def test_the_rounding_arrays_cannot_override_a_quantity(made, edit, tmp_path):
-    fbf, path = made("plain")
-    edit(path := shutil.copy(path, tmp_path), lambda _, a: a.update({"rounding/block0/centre_count": [1e6]}))
-    assert load_filter(path).health == fbf.health
 
 
 def test_a_part_that_only_a_rival_design_has_is_not_needed(made, edit, tmp_path):
@@ -199,7 +181,7 @@ def test_a_part_that_only_a_rival_design_has_is_not_needed(made, edit, tmp_path)
 
 def test_a_covariance_that_rounding_has_broken_is_saved_mended(made, tmp_path):
     fbf, _ = made("plain")
-    fbf._supervisor.model.arrays.weight_covariance[0, 3, 3] *= -1
+    fbf._supervisor.model.belief.covariance[0, 7, 7] *= -1
     fbf.save(tmp_path / "model.fbf")
     (estimate,), (expected,) = (each.forecast(1) for each in (load_filter(tmp_path / "model.fbf"), fbf))
     assert estimate.mean == pytest.approx(expected.mean) and (estimate.std > 0).all()

@@ -5,11 +5,11 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 
 import numpy as np
 import pytest
-from fbf_ros.fbf.modelling.model import Model
-from fbf_ros.fbf.tuning.history import CAPACITY
-from fbf_ros.fbf.tuning.schedule import FIRST_SEARCH
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings, Status
+from fbf_ros.fbf.learning.history import CAPACITY
+from fbf_ros.fbf.learning.schedule import FIRST_SEARCH
+from fbf_ros.fbf.models.model import Model
 
 QUICK = Settings(tuning_effort=0.05)
 KINEMATIC = Settings(tuning_effort=0.01, terms="none", order=2)
@@ -54,8 +54,10 @@ def until_tuned(executor, measured, undo=0):
 
 def same_model(fbf, other):
     """The models' reports differ at first, as each takes over smoothly from another row."""
-    mine, theirs = (each._supervisor.model.arrays for each in (fbf, other))
-    return np.allclose(mine.mean, theirs.mean, 1e-9, 0) and np.allclose(mine.top, theirs.top, 1e-9, 0)
+    mine, theirs = (each._supervisor.model.belief for each in (fbf, other))
+    return np.allclose(mine.mean, theirs.mean, 1e-9, 0) and np.allclose(
+        mine.covariance, theirs.covariance, 1e-9, 0
+    )
 
 
 def tuned_inline(measured):

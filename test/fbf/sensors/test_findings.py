@@ -4,14 +4,16 @@ import re
 
 import numpy as np
 import pytest
-from fbf_ros.fbf.modelling.design import Structure, first_guess
-from fbf_ros.fbf.modelling.findings import in_words
-from fbf_ros.fbf.modelling.model import Model
-from fbf_ros.fbf.modelling.survey import examine
 
 from benchmarks.sensor_cases import RATE, ROWS, simulated_cases
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
-from fbf_ros.fbf.layout import Layout, Recording, as_rows
+from fbf_ros.fbf.fitting import inner_rows
+from fbf_ros.fbf.layout import Recording
+from fbf_ros.fbf.learning.priors import first_guess
+from fbf_ros.fbf.learning.survey import examine
+from fbf_ros.fbf.models.design import Structure
+from fbf_ros.fbf.models.model import Model
+from fbf_ros.fbf.sensors.findings import in_words
 
 NUMBER = r"([-+]?[0-9.]+(?:e[-+]?[0-9]+)?)"
 # For each case: what is said, with # for a number; that number; and whether it has the sensor's unit.
@@ -23,10 +25,10 @@ SAID = {
     "differenced": ("noise of # that the next reading takes back", 0.02, True),
     "vibration": ("vibration of .* at # Hz", 11, False),
     "republished": ("a new value every # messages", 3, False),
-    "frozen": ("sticks at one value at times; noise of #", 0.015, True),
-    "zeros": ("a false 0 for up to # readings", 15, False),
+    "frozen": ("a: noise of #$", 0.015, True),
+    "zeros": ("a: noise of #$", 0.015, True),
     "saturated": ("saturates at #", 2.2, True),
-    "flips": ("false for up to # readings", 4, False),
+    "flips": ("a: lone wild values; noise of #$", 0.015, True),
     "bunched_stamps": ("readings that are # ms apart", 20, False),
     "second_offset": ("b: # from a", -0.15, True),
     "second_scale": ("reads # times as much", 1.1, False),
@@ -37,11 +39,14 @@ SAID = {
 
 def told_of(case, unit):
     count = case.readings.shape[1]
-    layout = Layout.checked(1, sensors=[0] * count, names={"sensor": list("ab"[:count])})
-    rows = as_rows(Recording(unit * case.readings, dts=np.diff(case.stamps, prepend=np.nan)), layout)
-    found = examine(rows, layout, case.bandwidth)
-    design = first_guess(layout, found, Settings(), Structure("integrator", 2, "none", "gaussian"))
-    said = in_words(Model(layout, found.scales, design), layout.names)
+    declared = {name: unit * x if isinstance(x, float) else x for name, x in case.declared.items()}
+    settings, names = Settings(bandwidth=case.bandwidth, **declared), {"sensor": list("ab"[:count])}
+    fbf = FunctionalBayesianFilter(1, settings=settings, sensors=[0] * count, names=names)
+    rows, _ = inner_rows(fbf, Recording(unit * case.readings, dts=np.diff(case.stamps, prepend=np.nan)))
+    layout = fbf._supervisor.layout
+    survey = examine(rows, layout, settings)
+    design = first_guess(layout, survey, settings, Structure("integrator", 2, "none", "gaussian"))
+    said = in_words(Model(layout, survey.scales, design))
     return " | ".join(f"{name}: {words}" for name, words in said.items())
 
 
@@ -61,13 +66,14 @@ def test_one_flaw_does_not_hide_another(seed):
     coarse, is_lost = cases["coarse_encoder"], np.random.default_rng(seed).random((ROWS, 1)) < 0.1
     mixtures = [
         (coarse.readings[rows[:, 0] // 3 * 3], "a new value every 3 messages; steps of 0.12"),
-        (np.where(rows % 300 >= 285, 0.0, coarse.readings), "a false 0 for up to 15 .*steps of 0.12"),
+        (np.where(rows % 300 >= 285, 0.0, coarse.readings), "steps of 0.12"),
         (np.where(is_lost, np.nan, cases["low_passed"].readings), "noise of 0.01.? that lasts"),
         (np.where(is_lost, np.nan, cases["white"].readings), "noise of 0.01.$"),
         (coarse.readings - coarse.readings[2500], "steps of 0.12"),
     ]
-    for readings, words in mixtures:
-        said = told_of(coarse._replace(readings=readings), 1.0)
+    for k, (readings, words) in enumerate(mixtures):
+        declared = {"invalid_value": 0.0} if k == 1 else {}
+        said = told_of(coarse._replace(readings=readings, declared=declared), 1.0)
         assert re.match(f"a: {words}", said), said
 
 
