@@ -11,6 +11,7 @@ BENCHMARKS = {
     "real": "real recordings, against filters tuned with the truth",
     "sensors": "flawed sensors, simulated and recorded, against an independent truth",
     "teach": "estimates from other sensors alone, after teaching with a reference",
+    "localize": "the localizer's time on long logs, and its node's share of a core",
     "speed": "time and memory per step",
     "live": "the running node's latency, against a bare relay",
     "soak": "a very long run with faults mixed in",

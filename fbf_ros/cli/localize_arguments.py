@@ -44,6 +44,7 @@ def add_localize(commands: Any) -> None:
     )
     add("--model", metavar="FILE", default=None, help="Start from what an earlier run learned.")
     add("--save-model", metavar="FILE", default=None, help="Save what has been learned.")
+    add("--smooth", action="store_true", default=False, help="Let each row use the later rows too.")
     add("--plot", metavar="FILE.png", default=None, help="Draw the path from above.")
 
     bags = parser.add_argument_group("bags")

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..fbf.errors import DataError, SettingError
 from ..fbf.files import replaced_atomically
-from ..fbf.localization.poses import PlanarEstimate
+from ..fbf.localization.poses import UNLOCATED, PlanarEstimate
 from ..logs.bag_reader import is_bag
 from ..stream.localization.path_picture import PathPicture
 from .arguments import option_name
@@ -63,10 +63,15 @@ class _Job:
         self._file = file
         knows_base = from_bag or "antenna" in arguments or "fix" not in arguments
         self._follows_base = getattr(arguments, "point", "base" if knows_base else "fix") == "base"
-        self._has_fix = "fix" in arguments
         self._draws = arguments.plot is not None
         self.picture = PathPicture()
-        self.source = BagRun(arguments, self._write, stack) if from_bag else TableRun(arguments, self._write)
+        self._smooths = arguments.smooth
+        options = {"keeps_past": True} if self._smooths else {"on_estimates": self._write}
+        self.source: BagRun | TableRun
+        if from_bag:
+            self.source = BagRun(arguments, stack, model=arguments.model, **options)
+        else:
+            self.source = TableRun(arguments, model=arguments.model, **options)
 
     def finish(self) -> None:
         print(HEADER + ",latitude,longitude" * self.source.is_global, file=self._file)
@@ -76,18 +81,22 @@ class _Job:
             self.source.run(lambda *_: None, lambda *_: None)
         if self.source.localizer.estimate() is None:
             raise DataError(f"{self._log} has no sample of the wheels' speed")
+        if self._smooths:
+            self._write(self.source.localizer.smoothed())
 
     def _write(self, block: PlanarEstimate) -> None:
         pose = block.pose if self._follows_base else block.antenna
         covariance = block.covariance if self._follows_base else block.antenna_covariance
         deviations = np.sqrt(covariance.diagonal(0, 1, 2))
         columns = [pose, deviations, covariance[:, 0, 1:2], block.twist, block.odom]
+        is_known = covariance[:, 0, 0] < UNLOCATED
         layout = "%s" + _NUMBERS
         if isinstance(self.source, BagRun) and self.source.is_global:
-            columns.append(np.array(self.source.to_global(pose[:, 0], pose[:, 1])).T)
+            places = np.array(self.source.to_global(pose[:, 0], pose[:, 1]))
+            columns.append(np.where(is_known, places, np.nan).T)
             layout += ",%.9f,%.9f"
         times = map(self.source.time_text, block.time.tolist())
         rows = zip(times, np.concatenate(columns, 1).tolist(), strict=True)
         self._file.write("".join(layout % (time, *row) + "\n" for time, row in rows).replace("nan", ""))
-        if self._draws and (self.source.localizer.is_located or not self._has_fix):
-            self.picture.add_estimates(block.time, pose, covariance)
+        if self._draws:
+            self.picture.add_estimates(block.time[is_known], pose[is_known], covariance[is_known])

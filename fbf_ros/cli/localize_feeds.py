@@ -9,7 +9,6 @@ from typing import Any
 
 from ..fbf.errors import DataError, SettingError
 from ..fbf.localization.localizer import Localizer
-from ..fbf.localization.poses import PlanarEstimate
 from ..fbf.schema import specs
 from ..logs.bag_reader import BagLog, NoSuchTopicError
 from ..logs.csv_reader import CsvLog
@@ -18,7 +17,6 @@ from ..stream.localization.localizer_config import LocalizerConfig
 from .arguments import read_csv_options
 from .console import warn, with_progress
 
-OnEstimates = Callable[[PlanarEstimate], object]
 OnFix = Callable[[float, float, float], object]
 OnWheels = Callable[[float, float, float, float], object]  # time, speed, turn rate, lateral speed
 
@@ -26,7 +24,7 @@ OnWheels = Callable[[float, float, float, float], object]  # time, speed, turn r
 class TableRun:
     is_global = False
 
-    def __init__(self, arguments: argparse.Namespace, on_estimates: OnEstimates) -> None:
+    def __init__(self, arguments: argparse.Namespace, **options: Any) -> None:
         given = vars(arguments)
         fix = given.get("fix", [])
         if "speed" not in given:
@@ -44,8 +42,7 @@ class TableRun:
             has_fix=bool(fix),
             fix_drifts=given.get("fix_drifts", False),
             n_inputs=len(inputs),
-            model=arguments.model,
-            on_estimates=on_estimates,
+            **options,
         )
         if "antenna" in given:
             self.localizer.set_antenna(*arguments.antenna)
@@ -79,9 +76,7 @@ class TableRun:
 
 
 class BagRun:
-    def __init__(
-        self, arguments: argparse.Namespace, on_estimates: OnEstimates, stack: contextlib.ExitStack
-    ) -> None:
+    def __init__(self, arguments: argparse.Namespace, stack: contextlib.ExitStack, **options: Any) -> None:
         given = {name: value for name, value in vars(arguments).items() if name in specs(LocalizerConfig)}
         fix = given.get("fix", [""])
         if len(fix) > 1:
@@ -89,7 +84,7 @@ class BagRun:
         config = LocalizerConfig(**given | {"fix": fix[0], "model": ""})
         self._bag = bag = BagLog(arguments.log, None, getattr(arguments, "msg_path", ()), warn)
         stack.callback(bag.close)
-        self._fusion = fusion = Fusion(config, arguments.model, on_estimates)
+        self._fusion = fusion = Fusion(config, **options)
         self.localizer = fusion.localizer
         for topic in fusion.topics:
             fusion.accept_type(topic, bag.message_type(topic))
@@ -106,7 +101,7 @@ class BagRun:
     def to_global(self, east: Any, north: Any) -> tuple[Any, Any]:
         """Latitudes and longitudes; NaN before the first fix."""
         frame = self._fusion.local_frame
-        if frame is None or not self.localizer.is_located:
+        if frame is None:
             return east * math.nan, north * math.nan
         return frame.to_global(east, north, 0 * east + self._fusion.up)[:2]
 

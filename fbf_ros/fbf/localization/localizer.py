@@ -14,7 +14,7 @@ from ..arrays import Floats, as_vector
 from ..errors import DataError, SettingError
 from . import learned
 from .noises import Levels, Noises
-from .odometer import DT, MOVING, TIME, TIMEOUT, Odometer
+from .odometer import DT, MOVING, SETTLING, TIME, TIMEOUT, Odometer
 from .planar import BIAS, Path, integrate
 from .poses import PlanarEstimate, estimates, motions
 from .refit import Journey, Knowledge, Refitted, Stretch, refit
@@ -23,10 +23,10 @@ from .tracking import GATE, Fix, Leg
 
 HORIZON = 2.0  # s by which a fix may arrive late
 LEG = 1.0  # s between the filter's steps while no fix comes
-FIX_PERIOD = 0.09  # s; fixes that come faster are thinned
+FIX_PERIOD = 0.19  # s; fixes that come faster on average are thinned, and twice as much if they drift
 RUN = 3  # outliers that agree, and are then believed if they have also lasted `RUN_TIME`
 RUN_TIME = 1.5  # s
-RESTING_RATE = 0.01  # rad/s that a gyro at rest may read, beyond the doubt in its bias
+RESTING_RATE = 0.01  # rad/s that a gyro at rest may read, beyond its noise and the doubt in its bias
 
 
 class Localizer:
@@ -46,6 +46,7 @@ class Localizer:
             quicker than a call of `estimate` after each sample, and the figures are the same.
         executor: Runs the fits of the noises. Without one they run within the `add_` calls, and each
             result is repeatable.
+        keeps_past: Keep every sample, for `smoothed`.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Localizer:
         model: str | os.PathLike[str] | None = None,
         on_estimates: Callable[[PlanarEstimate], object] | None = None,
         executor: Executor | None = None,
+        keeps_past: bool = False,
     ) -> None:
         self._tally = dict.fromkeys(("used", "rejected", "too late", "restarts"), 0)
         self._has_fix = has_fix
@@ -76,6 +78,7 @@ class Localizer:
         self._noises = Noises(self._known.steps[None])
         self._track = self._known.start(self._noises)
         self._journey = Journey()
+        self._past: list[Stretch] | None = [] if keeps_past else None
         self._fit: Future[Refitted] | None = None
         self._since_fit: list[Stretch] = []
         self._odometer = Odometer()
@@ -87,6 +90,7 @@ class Localizer:
         self._motions = np.zeros((1, 9))  # for each of those rows that has been integrated
         self._waiting: deque[tuple[float, Fix]] = deque()  # fixes that are ahead of the odometry
         self._last_fix = (-math.inf, complex(math.nan))
+        self._fix_due = -math.inf
         self._run: list[tuple[float, Floats]] = []  # the times and errors of the latest outliers
         self._has_gyro = False
 
@@ -94,7 +98,7 @@ class Localizer:
         self, time: float, speed: float, turn_rate: float = math.nan, lateral_speed: float = 0.0
     ) -> None:
         """The wheels' twist since their last sample. Without a `turn_rate`, only a gyro tells of turns."""
-        if math.isfinite(time + speed) and time > self._odometer.time:
+        if math.isfinite(time + speed) and time > self._odometer.wheels_time:
             self._odometer.take_wheels(time, speed, lateral_speed, turn_rate)
             self._move_on(time)
 
@@ -120,13 +124,15 @@ class Localizer:
         _check_deviations(std, yaw_std)
         last_time, last_position = self._last_fix
         position = complex(x, y)
-        if not math.isfinite(time + x + y) or time < last_time + FIX_PERIOD:
+        if not math.isfinite(time + x + y) or time <= last_time or time < self._fix_due:
             return
         # A held value is no news, unless it goes on contradicting a robot that stands.
         is_resting = bool(self._rows) and not self._rows[-1][MOVING]
         if position == last_position and math.isnan(yaw) and not (self._run and is_resting):
             return
         self._last_fix = time, position
+        period = FIX_PERIOD * (1 + self.fix_drifts)
+        self._fix_due = max(self._fix_due + period, time - period)
         self._waiting.append((time, Fix(position, yaw if math.isfinite(yaw) else math.nan, std, yaw_std)))
         if not self._rows:
             self._waiting = deque([self._waiting[-1]])
@@ -158,6 +164,18 @@ class Localizer:
         block = self._report(path, len(self._rows)) or self._estimates(path, slice(-1, None))
         return PlanarEstimate(*[field[-1] for field in block])
 
+    def smoothed(self) -> PlanarEstimate:
+        """The estimates at all times of the odometry so far, each from the later samples too."""
+        from .backward_pass import smoothed  # it loads the general filter, which nothing else here needs
+
+        if self._past is None:
+            raise SettingError("smoothing needs keeps_past=True")
+        if not self._rows:
+            raise DataError("smoothing needs some odometry")
+        stretches = [*self._past, Stretch(np.array(self._rows), None)]
+        known = replace(self._known, remainder=self._remainder)
+        return smoothed(stretches, known, self._noises, self._track, self._has_fix)
+
     @property
     def is_located(self) -> bool:
         """Whether a fix or `set_pose` has placed the robot in the map."""
@@ -175,14 +193,14 @@ class Localizer:
 
     @fix_drifts.setter
     def fix_drifts(self, drifts: bool) -> None:
-        if self._tally["used"] and drifts != self.fix_drifts:
+        if self._track.has_fixes and drifts != self.fix_drifts:
             raise SettingError("fix_drifts cannot change after the first fix")
         self._known = replace(self._known, drifts=drifts)
         self._track.drifts = drifts
         self._fit = None
 
     def tally(self) -> dict[str, int]:
-        """How many fixes were `used`, `rejected` and `too late`, and the `restarts` after runs of outliers."""
+        """Counts of fixes `used`, `rejected` and `too late`, and of `restarts` after runs of outliers."""
         return dict(self._tally)
 
     def describe(self) -> str:
@@ -194,11 +212,15 @@ class Localizer:
         learned.write(path, self._track, self._noises, self._remainder, self.describe())
 
     def _outlast_odometry(self, time: float) -> None:
-        if self._rows and time > self._odometer.time + TIMEOUT:
-            self._move_on(time)
+        """While the wheels are silent, the other sensors move the time on."""
+        if self._rows and time > self._odometer.wheels_time + TIMEOUT:
+            for moment in [*(moment for moment, _ in self._waiting), time]:
+                self._move_on(moment, is_blind=True)
 
-    def _move_on(self, time: float) -> None:
-        self._rows.append(self._odometer.row_until(time))
+    def _move_on(self, time: float, is_blind: bool = False) -> None:
+        if time <= self._odometer.time:
+            return
+        self._rows.append(self._odometer.row_until(time, is_blind))
         self._use_fixes(is_late=False)
         while time - self._rows[0][TIME] > HORIZON + LEG and len(self._rows) > 2:
             end = min(self._row_at(self._rows[0][TIME] + LEG), len(self._rows) - 2)
@@ -243,7 +265,7 @@ class Localizer:
         path = self._path()
         self._report(path, past)
         is_measured = fix is not None and not fix.is_given
-        if is_measured and not self._tally["used"] + self._tally["rejected"]:
+        if is_measured and not self._track.has_fixes:
             self._journey.begin_again()
         leg = Leg(path.at(end), self._track.mean[0].copy(), fix)
         outcomes, errors = self._track.advance(leg, self._noises)
@@ -257,10 +279,12 @@ class Localizer:
 
         if fix is None:
             return
-        if is_measured and np.nansum(outcomes[0, 1, 1:] ** 2) > GATE:
+        is_outlier = sum(each * each for each in outcomes[0, 1, 1:].tolist() if not math.isnan(each)) > GATE
+        self._journey.note_fix(is_outlier)
+        if is_outlier:
             self._tally["rejected"] += 1
-            self._journey.hasten()
-            if self._completes_run(errors[0]):
+            # A lone first fix has no better claim than the one that contradicts it.
+            if self._completes_run(errors[0]) or self._tally["used"] == 1:
                 self._tally["restarts"] += 1
                 self._step(0, fix._replace(restarts=True), 0)
         else:
@@ -277,6 +301,8 @@ class Localizer:
 
     def _learn_noises(self, stretch: Stretch) -> None:
         self._journey.add(stretch)
+        if self._past is not None:
+            self._past.append(stretch)
         if self._fit is not None:
             self._since_fit.append(stretch)
             if self._fit.done():
@@ -308,7 +334,8 @@ class Localizer:
 
     def _expect_rest(self) -> None:
         bias = self._track.mean[0, BIAS]
-        margin = RESTING_RATE + 20 * math.sqrt(abs(self._track.covariance[0, BIAS, BIAS]))
+        doubt = math.sqrt(abs(self._track.covariance[0, BIAS, BIAS]))
+        margin = RESTING_RATE + 20 * doubt + 5 * self._noises.level.gyro[0] / math.sqrt(SETTLING)
         self._odometer.resting_rates = bias - margin, bias + margin
 
 

@@ -9,7 +9,6 @@ from . import planar
 from .planar import BIAS, COS, DRIFT_X, EXPOSURES, SPEED_SCALE, STATES, TURN_SCALE, X, Y
 
 TURN, EXCESS = COS, DRIFT_X  # places that `Noises.rates` borrows, as they have no noise of their own there
-SLOW_DRIFT = 1.5  # in deviations of the rest of the fix's error. No short recording could show it.
 UNSEEN = 1.0  # m or rad per √s, that a robot may move while no sensor says how
 
 
@@ -21,7 +20,7 @@ class Levels(NamedTuple):
     slip_turning: float = 0.005  # m per rad/s
     veer: float = 0.02  # rad per m/s
     skid: float = 0.03  # per rad/s
-    gyro: float = 0.002
+    gyro: float = 0.001
     gyro_turning: float = 0.005
     bias_drift: float = 5e-5
     speed_scale_drift: float = 5e-4
@@ -33,10 +32,10 @@ class Levels(NamedTuple):
     stated_drift: float = 0.3  # in deviations that the receiver states
     stated_white: float = 0.1
     bias: float = 0.003  # rad/s, the prior deviation of the gyro's
-    offset: float = 0.1  # m, the prior deviation of the antenna's place
+    offset: float = 0.3  # m, the prior deviation of the antenna's place
     unequal_wheels: float = 1.0  # a factor on the prior of `VEER`
     minor_terms: float = 1.0  # and on those of the linear terms after it
-    speed_kernels: float = 0.01  # in root mean squares of the speed
+    speed_kernels: float = 0.03  # in root mean squares of the speed
     turn_kernels: float = 0.01
 
 
@@ -77,10 +76,13 @@ class Noises:
         self.rates = deviations**2
 
     def fix_deviations(self, stated: float, drifts: bool) -> tuple[Floats, Floats, Floats]:
-        """Of a fix's white noise, drift and slow drift. They never sum to less than the sensor states."""
+        """Of a fix's white noise, drift and slow drift. They never sum to less than the sensor states.
+
+        No short recording can show the slow drift, so it is taken to be as large as the rest.
+        """
         level = self.level
         if not drifts:
             return np.hypot(level.fix, stated), 0 * level.fix, 0 * level.fix
         white = np.hypot(level.fix, level.stated_white * stated)
         drift = np.hypot(level.fix * level.fix_drift, level.stated_drift * stated)
-        return white, drift, np.hypot(SLOW_DRIFT * np.hypot(white, drift), stated)
+        return white, drift, np.maximum(np.hypot(white, drift), stated)

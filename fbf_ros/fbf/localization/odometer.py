@@ -4,13 +4,14 @@ import math
 from collections.abc import Sequence
 
 # The columns of a row. Its rates held for the DT seconds up to its TIME. The commands follow the last.
-TIME, DT, SPEED, LATERAL, WHEELS, GYRO, HAS_WHEELS, HAS_GYRO, MOVING, BLIND = range(10)
-SURGE, SWAY, SPIN_UP, INPUTS = range(10, 14)  # the first three are the wheels' smoothed accelerations
+TIME, DT, SPEED, LATERAL, WHEELS, GYRO, HAS_WHEELS, HAS_GYRO, MOVING, RESTED, BLIND = range(11)
+SURGE, SWAY, SPIN_UP, INPUTS = range(11, 15)  # the first three are the wheels' smoothed accelerations
 
 TIMEOUT = 1.5  # s for which the wheels' last value holds
 GYRO_TIMEOUT = 0.25
 LEAP = 10.0  # m/s or rad/s. No robot gains as much from one sample to the next.
 AT_REST = 1e-4  # m/s or rad/s, below which the wheels stand
+ROCKING = 2.0  # s after a stop before the gyro reads only its bias
 SETTLING = 0.2  # s over which the gyro is averaged, to see whether the robot stands too
 
 
@@ -28,9 +29,12 @@ class SpikeGuard:
 
 
 class Odometer:
-    """Attributes:
-    time: That of the newest row.
-    resting_rates: The range in which a gyro at rest may read.
+    """Makes a row whenever it is asked, from the newest samples.
+
+    Attributes:
+        time: That of the newest row.
+        wheels_time: That of their newest sample.
+        resting_rates: The range in which a gyro at rest may read.
     """
 
     def __init__(self) -> None:
@@ -38,13 +42,13 @@ class Odometer:
         self.resting_rates = (0.0, 0.0)
         self.inputs: Sequence[float] = ()
         self._speed, self._lateral, self._wheels, self._gyro = (SpikeGuard() for _ in range(4))
-        self._wheels_time = self._turn_time = self._gyro_time = -math.inf
+        self.wheels_time = self._turn_time = self._gyro_time = self._moved = -math.inf
         self._gyro_angle = 0.0  # from the newest row to the gyro's newest sample
         self._gyro_mean = 0.0
         self._settled = [0.0, 0.0, 0.0]  # the wheels' twist, smoothed
 
     def take_wheels(self, time: float, speed: float, lateral_speed: float, turn_rate: float) -> None:
-        self._wheels_time = time
+        self.wheels_time = time
         self._speed.take(speed)
         if math.isfinite(lateral_speed):
             self._lateral.take(lateral_speed)
@@ -65,12 +69,13 @@ class Odometer:
         self._gyro_mean += (rate - self._gyro_mean) * min(dt / SETTLING, 1.0)
         self._gyro_time = time
 
-    def row_until(self, time: float) -> list[float]:
+    def row_until(self, time: float, is_blind: bool = False) -> list[float]:
+        """`is_blind` says that the wheels have been silent since the last row."""
         dt = time - self.time if math.isfinite(self.time) else 0.0
         self.time = time
-        is_blind = max(time - self._wheels_time, dt) > TIMEOUT
+        is_blind = is_blind or dt > TIMEOUT
         has_wheels = time - self._turn_time <= TIMEOUT and not is_blind
-        has_gyro = abs(time - self._gyro_time) <= GYRO_TIMEOUT
+        has_gyro = time - self._gyro_time <= GYRO_TIMEOUT
         speed = 0.0 if is_blind else self._speed.value
         lateral = 0.0 if is_blind else self._lateral.value
         wheels = self._wheels.value * has_wheels
@@ -85,7 +90,8 @@ class Odometer:
             self._settled[axis] += changes[axis] * dt
         is_moving = is_moving or max(map(abs, changes)) * SETTLING > 100 * AT_REST
         changes = [change * is_moving for change in changes]
-        flags = [has_wheels, has_gyro, is_moving, is_blind]
+        self._moved = time if is_moving else self._moved
+        flags = [has_wheels, has_gyro, is_moving, time - self._moved > ROCKING, is_blind]
         return [time, dt, speed, lateral, wheels, gyro, *flags, *changes, *self.inputs]
 
     def _gyro_over(self, dt: float) -> float:

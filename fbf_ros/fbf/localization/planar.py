@@ -4,6 +4,7 @@ Points and directions in the plane are complex numbers. The heading is one too, 
 model is then linear in it, so it can start unknown.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .odometer import (
     HAS_WHEELS,
     LATERAL,
     MOVING,
+    RESTED,
     SPEED,
     SPIN_UP,
     SURGE,
@@ -29,10 +31,11 @@ from .remainder import Remainder
 
 Complexes = NDArray[np.complex128]
 
-# The joint vector. The states come first, and the last three of them are weights that drift.
+# The joint vector. The states come first, and the last three of them are weights that drift. X and Y are the
+# antenna's, as then its offset shows only in turns, and no error of the heading can pass for it.
 X, Y, COS, SIN, DRIFT_X, DRIFT_Y, SLOW_X, SLOW_Y, BIAS, SPEED_SCALE, TURN_SCALE = range(11)
 STATES = 11
-LAG, OFFSET_X, OFFSET_Y, GYRO_SCALE, SPEED_LAG, VEER = range(STATES, STATES + 6)
+LAG, OFFSET_X, OFFSET_Y, GYRO_SCALE, VEER = range(STATES, STATES + 5)
 FORWARD, SIDEWAYS, BY_WHEELS, BY_GYRO = range(4)  # what a weight adds to
 
 # Each linear weight's place, what it adds to, and its prior deviation. `_features` has the same order.
@@ -41,8 +44,7 @@ LINEAR = (
     (SPEED_SCALE, FORWARD, 0.05),
     (TURN_SCALE, BY_WHEELS, 0.2),
     (GYRO_SCALE, BY_GYRO, 0.03),
-    (SPEED_LAG, FORWARD, 0.05),
-    (VEER, BY_WHEELS, 0.03),
+    (VEER, BY_WHEELS, 0.1),
     (VEER + 1, BY_WHEELS, 0.05),
     (VEER + 2, BY_WHEELS, 0.03),
     (VEER + 3, FORWARD, 0.02),
@@ -51,8 +53,9 @@ LINEAR = (
     (VEER + 6, SIDEWAYS, 0.02),
     (VEER + 7, SIDEWAYS, 0.05),
     (VEER + 8, SIDEWAYS, 0.03),
-    (VEER + 9, SIDEWAYS, 0.02),
+    (VEER + 9, SIDEWAYS, 0.04),
     (VEER + 10, SIDEWAYS, 0.05),
+    (VEER + 11, FORWARD, 0.05),
 )
 KERNELS = LINEAR[-1][0] + 1  # where the kernels' weights begin: forward, sideways, and the wheels' turn
 _PLACES = [place for place, _, _ in LINEAR]
@@ -84,7 +87,7 @@ class Path(NamedTuple):
     excess_slope: Floats
 
     def ahead(self, offset: Complexes, lead: Floats) -> tuple[Complexes, Complexes, Complexes]:
-        """A point at `offset`, `lead` seconds on, in the base's axes now: its place, rotation and velocity."""
+        """The place, rotation and velocity of the point `offset`, `lead` s on, in the base's axes now."""
         half_turn = np.exp(0.5j * self.rate * lead)
         rotation = half_turn * half_turn
         gained = self.acceleration * lead
@@ -108,14 +111,14 @@ def integrate(rows: Floats, mean: Floats, remainder: Remainder) -> Path:
     dt = column[DT]
     moving = column[MOVING]
     aided = column[HAS_GYRO] * moving
-    compared = column[HAS_GYRO] * np.maximum(column[HAS_WHEELS], 1 - moving)
+    compared = column[HAS_GYRO] * np.where(moving, column[HAS_WHEELS], column[RESTED])
     turn = np.where(column[HAS_GYRO], column[GYRO], column[WHEELS]) * moving
 
     features = _features(rows, turn, remainder)
-    axes = np.concatenate([_AXES, np.arange(3).repeat(len(remainder.centres))])
-    velocity_slope = features * ((axes == FORWARD) + 1j * (axes == SIDEWAYS))
-    wheels_slope = features * (axes == BY_WHEELS)
-    rate_slope = features * (axes == BY_GYRO) + wheels_slope * (1 - column[HAS_GYRO, :, None])
+    to_velocity, to_wheels, to_gyro = _destinations(len(remainder.centres))
+    velocity_slope = features * to_velocity
+    wheels_slope = features * to_wheels
+    rate_slope = features * to_gyro + wheels_slope * (1 - column[HAS_GYRO, :, None])
     velocity = column[SPEED] + 1j * column[LATERAL] + velocity_slope @ mean
     rate = turn + rate_slope @ mean
     excess = column[GYRO] - mean[BIAS] - column[WHEELS] - wheels_slope @ mean
@@ -143,6 +146,12 @@ def integrate(rows: Floats, mean: Floats, remainder: Remainder) -> Path:
     )
 
 
+@functools.cache
+def _destinations(centres: int) -> tuple[Complexes, Floats, Floats]:
+    axes = np.concatenate([_AXES, np.arange(3).repeat(centres)])
+    return (axes == FORWARD) + 1j * (axes == SIDEWAYS), 1.0 * (axes == BY_WHEELS), 1.0 * (axes == BY_GYRO)
+
+
 def _features(rows: Floats, turn: Floats, remainder: Remainder) -> Floats:
     """Shape (rows, N). All are zero at rest."""
     column = rows.T
@@ -156,7 +165,6 @@ def _features(rows: Floats, turn: Floats, remainder: Remainder) -> Floats:
         speed,
         wheels,
         turn,
-        column[SURGE],
         speed,  # unequal wheels
         column[SPIN_UP] * aided,
         lateral,
@@ -168,6 +176,7 @@ def _features(rows: Floats, turn: Floats, remainder: Remainder) -> Floats:
         turn,  # a centre of rotation that is not the body's origin
         turn * speed,  # sliding outwards in a bend
         column[SWAY],
+        column[SURGE],  # wheels that lead or lag the body
     )
     return np.concatenate([linear.T, *remainder.features(rows)], 1)
 

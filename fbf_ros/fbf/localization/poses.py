@@ -11,6 +11,7 @@ from .planar import COS, LAG, OFFSET_X, OFFSET_Y, SIN, Path, X, Y
 from .tracking import PLANE, Track, points, slip_effects
 
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of an angle that may be anything
+UNAVERAGED = 0.2  # of a fix's noise. No real sensor's error averages down to nothing.
 LEAST_VARIANCE = 1e-12
 UNLOCATED = 1e12  # m², the variance of the position before the first fix
 
@@ -65,13 +66,14 @@ def estimates(track: Track, noises: Noises, path: Path, motion: Floats, is_locat
     facing = np.exp(1j * path.turn)
     arms, swings, velocities = path.ahead(np.array([[0], [offset]]), mean[LAG] * is_shifted)
     arms = arms * facing
-    places = place + heading * (path.shift + arms)
+    reaches = path.shift + arms - offset
+    places = place + heading * reaches
     yaws = np.angle(heading * facing * swings)
 
     slopes = heading * (path.shift_slope + 1j * arms[..., None] * path.turn_slope)
     slopes[..., X : Y + 1] = PLANE
-    slopes[..., COS : SIN + 1] = (path.shift + arms)[..., None] * PLANE
-    slopes[1, :, OFFSET_X : OFFSET_Y + 1] = (heading * facing * swings[1])[:, None] * PLANE
+    slopes[..., COS : SIN + 1] = reaches[..., None] * PLANE
+    slopes[..., OFFSET_X : OFFSET_Y + 1] = heading * (facing * swings * [[0], [1]] - 1)[..., None] * PLANE
     slopes[..., LAG] = heading * facing * velocities * is_shifted
     jacobian = np.empty((*places.shape, 3, len(mean)))
     jacobian[..., 0, :] = slopes.real
@@ -85,6 +87,7 @@ def estimates(track: Track, noises: Noises, path: Path, motion: Floats, is_locat
     spread[:, 2, TURN] = 1.0
     covariances = jacobian @ covariance @ jacobian.swapaxes(-1, -2)
     covariances += (spread * variances[:, None]) @ spread.swapaxes(-1, -2) + LEAST_VARIANCE * np.eye(3)
+    covariances += (UNAVERAGED * noises.level.fix[0] * track.has_fixes) ** 2 * np.diag([1.0, 1.0, 0.0])
     if not is_located:
         covariances += UNLOCATED * np.eye(3)
     shrinking = np.sqrt(np.minimum(UNKNOWN_YAW / covariances[..., 2, 2:], 1.0))

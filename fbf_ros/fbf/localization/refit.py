@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..learning.optimiser import Priors, improve
 from . import planar
 from .noises import Levels, Noises
-from .odometer import DT, GYRO, HAS_GYRO, MOVING
+from .odometer import DT, GYRO, HAS_GYRO, MOVING, RESTED
 from .planar import (
     BIAS,
     COS,
@@ -27,13 +27,14 @@ from .tracking import Fix, Leg, Track
 
 WINDOW = 400  # legs that are kept
 FIRST_FIT = 4  # legs
-GROWTH = 1.5  # of the number of legs, from one fit to the next
+GROWTH = 1.5  # of the number of legs from one fit to the next, at first; later it doubles
+RECENT = 30  # fixes
 FIRST_KERNELS = 40  # legs in motion
 COARSENING = 0.05  # a standstill is kept as legs of up to this share of its length so far
 LAG_STD = 0.1  # s
-STRENGTH = 1.0  # the log-likelihood that a step from the centre must gain
+STRENGTH = 0.5  # the log-likelihood that a step from the centre must gain
 REACH = 8.0  # steps from the priors' centres, each of which is a factor of e
-LOWEST = {"fix_drift_time": -1.5, "unequal_wheels": -1.0, "minor_terms": -1.0, "offset": -1.5, "bias": 0.0}
+LOWEST = {"fix_drift_time": -1.5, "unequal_wheels": -2.0, "minor_terms": -1.0, "offset": -2.0, "bias": 0.0}
 
 
 class Stretch(NamedTuple):
@@ -81,6 +82,7 @@ class Knowledge:
         mean[:, known] = self.weights
         covariance[:, known, known] = self.covariance
         track = Track(mean, covariance, self.drifts)
+        track.move_to_antenna()
         if self.offset is not None:
             track.place_antenna(self.offset)
         return track
@@ -107,6 +109,7 @@ class Journey:
         self._count = 0
         self._due = float(FIRST_FIT)
         self._rest = 0.0
+        self._outliers = 0.0  # their share of the recent fixes
 
     def add(self, stretch: Stretch) -> None:
         rows, fix = stretch
@@ -117,7 +120,7 @@ class Journey:
             last = self.stretches[-1]
             both = np.concatenate([last.rows, rows])
             duration = both[:, DT].sum()
-            if 0 < duration < COARSENING * self._rest and both[:, HAS_GYRO].std() == 0:
+            if 0 < duration < COARSENING * self._rest and not np.ptp(both[:, [HAS_GYRO, RESTED]], 0).any():
                 merged = rows[-1:].copy()
                 merged[0, [DT, GYRO]] = duration, both[:, GYRO] @ both[:, DT] / duration
                 self.stretches[-1] = Stretch(merged, fix or last.fix)
@@ -128,9 +131,15 @@ class Journey:
             del self.stretches[0]
             self.is_whole = False
 
-    def hasten(self) -> None:
-        """An outlier may mean that the noise has changed."""
-        self._due -= (self._due - self._count) / 20
+    def note_fix(self, is_outlier: bool) -> None:
+        """If most fixes have lately been outliers, their noise has changed, and the past misleads."""
+        self._outliers += (is_outlier - self._outliers) / RECENT
+        if self._outliers > 0.5:
+            self._outliers = 0.0
+            self.is_whole = self.is_whole and len(self.stretches) <= RECENT
+            del self.stretches[:-RECENT]
+            self._count = RECENT // 4
+            self._due = 0
 
     def begin_again(self) -> None:
         """At the first fix. All that came before says little, but for the gyro's bias."""
@@ -143,9 +152,9 @@ class Journey:
         """Whether a fit is due. If so, the next one is scheduled."""
         if self._count < self._due:
             return False
-        growth = GROWTH if self.is_whole else 2.0
+        growth = GROWTH if self._count < WINDOW / 8 else 2.0
         self._due = min(self._count * growth, self._count + 5 * WINDOW)
-        if self._count < WINDOW < self._due:
+        if self._count < WINDOW < self._due * GROWTH:
             self._due = WINDOW
         return True
 
@@ -153,7 +162,7 @@ class Journey:
 def refit(
     stretches: list[Stretch], is_whole: bool, known: Knowledge, running: Refitted, mean: Floats
 ) -> Refitted:
-    """One step towards the likeliest noises. `mean` is the running filter's, at which paths are linearised."""
+    """One step towards the likeliest noises. Paths are linearised at the running filter's `mean`."""
     steps = running.noises.steps[0]
     if not is_whole:
         known = replace(known, steps=steps, remainder=running.remainder)
@@ -164,28 +173,27 @@ def refit(
         mean = np.concatenate([mean[:KERNELS], np.zeros(3 * len(known.remainder.centres))])
     legs = [Leg(integrate(rows, mean, known.remainder).at(-1), mean, fix) for rows, fix in stretches]
     free = _free_levels(legs, known)
-
-    def candidates(xs: Floats) -> Noises:
-        all_steps = np.tile(steps, (len(xs), 1))
-        all_steps[:, free] = known.steps[free] + xs
-        return Noises(all_steps)
+    if not free.any():
+        return running
+    ends: dict[bytes, Refitted] = {}
 
     def replay(xs: Floats) -> Floats:
-        noises = candidates(xs)
+        candidates = np.tile(steps, (len(xs), 1))
+        candidates[:, free] = known.steps[free] + xs
+        noises = Noises(candidates)
         track = known.start(noises)
-        return np.array([track.advance(leg, noises)[0] for leg in legs])
+        outcomes = np.array([track.advance(leg, noises)[0] for leg in legs])
+        for k, x in enumerate(xs):
+            own = replace(track, mean=track.mean[[k]], covariance=track.covariance[[k]])
+            ends[x.tobytes()] = Refitted(Noises(candidates[[k]]), known.remainder, own if is_whole else None)
+        return outcomes
 
     low = np.array([LOWEST.get(name, -REACH) for name in Levels._fields])
     priors = Priors(np.full(free.sum(), STRENGTH), (low - known.steps)[free], (REACH - known.steps)[free])
-    noises = running.noises
-    if free.any():
-        noises = candidates(improve(replay, (steps - known.steps)[free], priors)[0][None])
-    if not is_whole:
-        return Refitted(noises, known.remainder, None)
-    track = known.start(noises)
-    for leg in legs:
-        track.advance(leg, noises)
-    return Refitted(noises, known.remainder, track)
+    best, _ = improve(replay, (steps - known.steps)[free], priors)
+    if best.tobytes() not in ends:
+        replay(best[None])
+    return ends[best.tobytes()]
 
 
 def _free_levels(legs: list[Leg], known: Knowledge) -> Floats:

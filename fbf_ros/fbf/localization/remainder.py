@@ -14,9 +14,11 @@ _KERNEL = Gaussian()
 
 
 class Remainder:
-    """Attributes:
-    centres: Shape (centres, regressors): forward speed, lateral speed, turn rate, and the commands.
-    spreads: The root mean square of each regressor.
+    """Whitened Gaussian kernels on a few centres.
+
+    Attributes:
+        centres: Shape (centres, regressors): forward speed, lateral speed, turn rate, and the commands.
+        spreads: The root mean square of each regressor.
     """
 
     def __init__(self, centres: Floats, spreads: Floats) -> None:
@@ -41,6 +43,8 @@ class Remainder:
 
     def features(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """For the forward speed, the lateral speed and the wheels' turn rate. They fade out towards rest."""
+        if not len(self.centres):
+            return rows[:, :0], rows[:, :0], rows[:, :0]
         points = _regressors(rows)
         activity = np.sqrt(np.minimum(points[:, :3] ** 2 @ self._sharpness[:3] * WIDTH**2, 1.0))
         whitened = gram(_KERNEL, points, self.centres, self._sharpness) @ self._whitener.T
@@ -51,7 +55,7 @@ class Remainder:
 
 def _regressors(rows: Floats) -> Floats:
     turn = np.where(rows[:, HAS_WHEELS], rows[:, WHEELS], rows[:, GYRO] * rows[:, MOVING])
-    return np.column_stack([rows[:, SPEED], rows[:, LATERAL], turn, rows[:, INPUTS:]])
+    return np.array([rows[:, SPEED], rows[:, LATERAL], turn, *rows.T[INPUTS:]]).T
 
 
 def _sharpness(spreads: Floats) -> Floats:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..core.kalman import innovate, predict, update
-from ..core.likelihoods import Evidence, gaussian
+from ..core.likelihoods import KNEE, TEMPER, Evidence, gaussian
 from .noises import EXCESS, TURN, Noises
 from .planar import (
     COMPARED,
@@ -38,11 +38,13 @@ _IDENTITY = np.eye(STATES)
 
 
 class Fix(NamedTuple):
-    """Attributes:
-    std, yaw_std: As the sensor states them; 0 if it does not.
-    age: Seconds by which it is older than the end of its leg.
-    restarts: The pose so far is forgotten.
-    is_given: It is the base's pose as the user gave it, and no measurement.
+    """A measured or given pose.
+
+    Attributes:
+        std, yaw_std: As the sensor states them; 0 if it does not.
+        age: Seconds by which it is older than the end of its leg.
+        restarts: The pose so far is forgotten.
+        is_given: It is the base's pose as the user gave it, and no measurement.
     """
 
     position: complex
@@ -75,6 +77,7 @@ class Track:
     covariance: Floats
     drifts: bool
     is_located: bool = False
+    has_fixes: bool = False
     stated: float = 0.0
 
     def advance(self, leg: Leg, noises: Noises) -> tuple[Floats, Floats]:
@@ -102,6 +105,7 @@ class Track:
             used += [0]
         if fix is not None and not fix.is_given:
             self._expect(path, fix, noises, errors[:, 1:], jacobian[:, 1:], noise[:, 1:])
+            self.has_fixes = True
             used += [1, 2] if np.isnan(fix.yaw) else [1, 2, 3]
 
         outcomes = np.full((len(errors), 3, READINGS), np.nan)
@@ -112,25 +116,36 @@ class Track:
         return outcomes, errors[:, 1:]
 
     def place_antenna(self, offset: complex) -> None:
-        """Take its offset as known. The antenna stays where it is in the map."""
-        _, heading, *_, learned = points(self.mean)
-        moved = heading * (learned - offset) * self.is_located
-        self.mean[:, X] += moved.real
-        self.mean[:, Y] += moved.imag
+        """Take its offset as known. If fixes have placed it, it stays in the map; if not, the base does."""
+        if not self.has_fixes:
+            self.move_to_antenna(-1.0)
         self.mean[:, OFFSET_X : OFFSET_Y + 1] = offset.real, offset.imag
         self.covariance[:, OFFSET_X : OFFSET_Y + 1] = 0.0
         self.covariance[:, :, OFFSET_X : OFFSET_Y + 1] = 0.0
+        if not self.has_fixes:
+            self.move_to_antenna()
+
+    def move_to_antenna(self, sign: float = 1.0) -> None:
+        """From a position that is the base's; or with a `sign` of −1, back."""
+        place, heading, *_, offset = points(self.mean)
+        slope = np.zeros(self.mean.shape, complex)
+        slope[:, X : Y + 1] = PLANE
+        slope[:, COS : SIN + 1] = sign * offset[:, None] * PLANE
+        slope[:, OFFSET_X : OFFSET_Y + 1] = sign * heading[:, None] * PLANE
+        moved = (place + sign * heading * offset)[:, None].view(float)
+        predict(self, moved, np.stack([slope.real, slope.imag], 1), np.zeros((2, 2)))
 
     def _predict(self, leg: Leg, noises: Noises, variances: Floats) -> None:
         path = leg.path
         change = self.mean - leg.mean
-        place, heading = points(self.mean)[:2]
-        shift = path.shift + change @ path.shift_slope
+        place, heading, *_, offset = points(self.mean)
         rotation = np.exp(1j * (path.turn + change @ path.turn_slope))
+        shift = path.shift + change @ path.shift_slope + (rotation - 1) * offset
         turned = heading * rotation
         length = np.abs(heading)
         slopes = np.empty((len(heading), 2, change.shape[1]), complex)
-        slopes[:, 0] = heading[:, None] * path.shift_slope
+        slopes[:, 0] = heading[:, None] * path.shift_slope + (1j * turned * offset)[:, None] * path.turn_slope
+        slopes[:, 0, OFFSET_X : OFFSET_Y + 1] = (turned - heading)[:, None] * PLANE
         slopes[:, 0, X : Y + 1] = PLANE
         slopes[:, 0, COS : SIN + 1] = shift[:, None] * PLANE
         # All candidates are aligned together, which keeps the likelihood smooth among them.
@@ -147,7 +162,7 @@ class Track:
         jacobian[:, Y : SIN + 1 : 2] = slopes.imag
 
         moved = self.mean[:, :STATES].copy()
-        moved[:, : SIN + 1] = np.column_stack([place + heading * shift, turned]).view(float)
+        moved[:, : SIN + 1] = np.array([place + heading * shift, turned]).T.copy().view(float)
         noise = variances[:, :, None] * _IDENTITY
         effects = np.zeros((len(heading), 3, 2), complex)  # of slip along, slip across and turning
         effects[:, :, 0] = slip_effects(heading, shift, path.turn)
@@ -189,6 +204,8 @@ class Track:
             variance = fix.yaw_std**2 if fix.is_given else 1.0
             self.mean[:, COS : SIN + 1] = np.cos(fix.yaw), np.sin(fix.yaw)
             self.covariance[:, COS : SIN + 1, COS : SIN + 1] = variance * np.outer(across, across)
+        if fix.is_given:
+            self.move_to_antenna()
         self.is_located = True
 
     def _expect(
@@ -197,6 +214,7 @@ class Track:
         """Fill in the fix's x, y and yaw. It sees the antenna, as it is `LAG` seconds after the odometry."""
         place, heading, drift, slow, _, _, offset = points(self.mean)
         arm, swing, velocity = path.ahead(offset, self.mean[:, LAG] - fix.age)
+        arm -= offset
         white, drift_std, slow_std = noises.fix_deviations(
             self.stated if self.drifts else fix.std, self.drifts
         )
@@ -207,7 +225,7 @@ class Track:
         slope[:, COS] = arm
         slope[:, DRIFT_X] = drift_std
         slope[:, SLOW_X] = slow_std
-        slope[:, OFFSET_X] = heading * swing
+        slope[:, OFFSET_X] = heading * (swing - 1)
         slope[:, Y : OFFSET_Y + 1 : 2] = 1j * slope[:, X:OFFSET_Y:2]
         slope[:, LAG] = heading * velocity
         errors[:, 0] = error.real
@@ -232,22 +250,28 @@ class Track:
         evidence = innovations.evidence
         deviations = np.sqrt(evidence.variance)
         normalised = evidence.error / deviations
-        is_fix = np.array(used) > 0
-        squares = (normalised**2 @ is_fix)[:, None] * is_fix  # a fix is an outlier as a whole
-        update(self, innovations._replace(evidence=_faded(evidence, squares)))
-        return np.stack([evidence.loss, normalised, deviations], 1)
+        squares = normalised**2
+        losses = evidence.loss
+        if squares.sum(1).max() > KNEE:
+            # With the usual loss, one outlier in six would inflate the noise. Now it takes one in three.
+            losses = losses - TEMPER / 4 * np.log(np.maximum(squares / KNEE, 1.0))
+            is_fix = np.array(used) > 0
+            squares = (squares @ is_fix)[:, None] * is_fix  # a fix is an outlier as a whole
+            innovations = innovations._replace(evidence=_faded(evidence, squares))
+        update(self, innovations)
+        return np.array([losses, normalised, deviations]).swapaxes(0, 1)
 
 
 def points(mean: Floats) -> Complexes:
-    """The joint vector's beginning, pair by pair: position, heading, drift, slow drift, two others, offset."""
+    """The joint vector's start in pairs: position, heading, drift, slow drift, two others, offset."""
     return mean[..., : OFFSET_Y + 1].copy().view(complex).T
 
 
 def slip_effects(heading: Complexes, shift: Complexes, turn: Floats) -> Complexes:
-    """How the position moves with slip along, slip across and a turn, all halfway. Shape (…, 3)."""
+    """How the position moves with slip along, slip across and a turn, all halfway. Shape (K, 3)."""
     direction = heading / np.abs(heading)
     halfway = direction * np.exp(0.5j * turn)
-    return np.stack([halfway, 1j * halfway, 0.5j * direction * shift], -1)
+    return np.array([halfway, 1j * halfway, 0.5j * direction * shift]).T
 
 
 def _faded(evidence: Evidence, squares: Floats) -> Evidence:

@@ -59,7 +59,7 @@ class LocalizerNode(Node):
         """A robot must start even if its model does not fit it any more. That file is then left alone."""
         if os.path.exists(self._path):
             try:
-                fusion = Fusion(self._config, self._path, executor=self._fitter)
+                fusion = Fusion(self._config, model=self._path, executor=self._fitter)
                 self.get_logger().info(f"starting from {self._path}: {fusion.localizer.describe()}")
                 return fusion
             except ModelFileError as error:

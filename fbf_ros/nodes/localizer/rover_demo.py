@@ -39,14 +39,12 @@ RATE = 25.0
 SETTLED = 20.0  # s after which the estimate is scored
 PATIENCE = 60.0
 INTERRUPTED = 130
-STORY = f"""A skid-steered rover drives for {LAP:g} s, and loses its GNSS fix from {OUTAGE[0]:g} to {OUTAGE[1]:g} s.
+STORY = f"""A rover drives for {LAP:g} s, with no GNSS fix from {OUTAGE[0]:g} s to {OUTAGE[1]:g} s.
 The localizer is told three topics. It is not told that the IMU lies on its side, nor any of this:"""
 
 
 class RoverListener(Node):
-    """Attributes:
-    heard: Each topic's messages, by their stamps.
-    """
+    """Keeps each topic's messages in `heard`, by their stamps."""
 
     def __init__(self, namespace: str) -> None:
         super().__init__("listener", namespace=namespace)

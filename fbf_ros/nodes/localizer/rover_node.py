@@ -1,4 +1,4 @@
-"""The simulated rover: wheels, an IMU on its side and a GNSS receiver; and for viewers, the truth and trails."""
+"""The simulated rover: wheels, an IMU on its side and a GNSS receiver. For viewers, the truth and trails."""
 
 import math
 import time

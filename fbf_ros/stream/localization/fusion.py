@@ -2,12 +2,10 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from typing import Any
 
 from ...fbf.errors import DataError, SettingError
 from ...fbf.localization.localizer import Localizer
-from ...fbf.localization.poses import PlanarEstimate
 from ..channels import fields
 from ..channels.quaternion import euler_angles
 from ..channels.selectors import Selector
@@ -35,21 +33,18 @@ NO_HEADING = 10.0  # rad²; a pose that states this variance, or more, has no he
 
 
 class Fusion:
-    """Attributes:
-    topics: The names of all that are needed, but for `STATIC_TOPIC`.
-    heard: The localizer's time at the last usable message of each of odom, imu and fix.
-    local_frame: The map's place on the earth, once it is known.
-    wheels_pose: x, y and yaw as the newest Odometry has them.
-    on_fix: Is told the time, x and y of each fix.
+    """A localizer that takes messages.
+
+    Attributes:
+        topics: The names of all that are needed, but for `STATIC_TOPIC`.
+        heard: The localizer's time at the last usable message of each of odom, imu and fix.
+        local_frame: The map's place on the earth, once it is known.
+        wheels_pose: The newest Odometry's Pose.
+        on_fix: Is told the time, x and y of each fix.
     """
 
-    def __init__(
-        self,
-        config: LocalizerConfig,
-        model: str | None = None,
-        on_estimates: Callable[[PlanarEstimate], object] | None = None,
-        executor: Executor | None = None,
-    ) -> None:
+    def __init__(self, config: LocalizerConfig, **options: Any) -> None:
+        """`options` are further arguments of `Localizer`."""
         self.config = config
         self.notices = Notices()
         self.clock = SensorClock(self.notices)
@@ -60,9 +55,7 @@ class Fusion:
             has_fix=bool(config.fix),
             fix_drifts=bool(config.fix_drifts),
             n_inputs=len(self._inputs),
-            model=model,
-            on_estimates=on_estimates,
-            executor=executor,
+            **options,
         )
         if config.antenna:
             self.localizer.set_antenna(*config.antenna)
@@ -113,8 +106,6 @@ class Fusion:
         self.localizer.set_pose(*planar_pose(message.pose.pose), *_deviations(message.pose.covariance))
 
     def _take_odometry(self, message: Any, stamp: int, receipt: int) -> None:
-        if self.clock.jumps_back(stamp):
-            self.localizer.estimate()  # reports the rows that belong to the old stamps
         time = self.clock.of_odometry(stamp, receipt)
         twist = getattr(message.twist, "twist", message.twist)
         if hasattr(message, "child_frame_id"):
@@ -127,7 +118,7 @@ class Fusion:
         self.localizer.add_odometry(time, twist.linear.x, twist.angular.z, twist.linear.y)
 
     def _check_twist(self, twist: Any) -> None:
-        """Only the twist is used, so a pose that resets does no harm, and one without a twist does no good."""
+        """Only the twist is used. So a pose that resets does no harm, but a pose alone is no use."""
         self._has_twist = self._has_twist or bool(twist.linear.x or twist.linear.y or twist.angular.z)
         if not self._has_twist:
             place = self.wheels_pose.position.x, self.wheels_pose.position.y

@@ -13,6 +13,7 @@ class SensorClock:
     def __init__(self, notices: Notices) -> None:
         self._notices = notices
         self._origin = 0
+        self._earlier: list[tuple[float, int]] = []  # until when each former origin held
         self._newest: int | None = None
         self._offset = 0  # of the odometry's stamps from their times of receipt
 
@@ -20,14 +21,12 @@ class SensorClock:
     def has_started(self) -> bool:
         return self._newest is not None
 
-    def jumps_back(self, stamp: int) -> bool:
-        return self._newest is not None and stamp < self._newest - EARLIEST
-
     def of_odometry(self, stamp: int, receipt: int) -> float:
         if self._newest is None:
             self._origin = stamp
-        elif self.jumps_back(stamp):
+        elif stamp < self._newest - EARLIEST:
             self._notices.say(Level.WARN, "the odometry's time has jumped back; going on from the same pose")
+            self._earlier = [*self._earlier[-1000:], ((self._newest - self._origin) / SECOND, self._origin)]
             self._origin += stamp - self._newest - SECOND // 1000
         self._newest = stamp
         self._offset = stamp - receipt
@@ -43,4 +42,5 @@ class SensorClock:
         return (stamp - self._origin) / SECOND
 
     def stamp(self, time: float) -> int:
-        return self._origin + round(time * SECOND)
+        origin = next((origin for end, origin in self._earlier if time <= end), self._origin)
+        return origin + round(time * SECOND)
