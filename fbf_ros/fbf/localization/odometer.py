@@ -43,7 +43,8 @@ class Odometer:
         self.inputs: Sequence[float] = ()
         self._speed, self._lateral, self._wheels, self._gyro = (SpikeGuard() for _ in range(4))
         self.wheels_time = self._turn_time = self._gyro_time = self._moved = -math.inf
-        self._gyro_angle = 0.0  # from the newest row to the gyro's newest sample
+        self._gyro_angle = 0.0  # from the newest row to `_counted`
+        self._counted = -math.inf  # the time up to which turns are accounted for, by the gyro or the wheels
         self._gyro_mean = 0.0
         self._settled = [0.0, 0.0, 0.0]  # the wheels' twist, smoothed
 
@@ -62,10 +63,8 @@ class Odometer:
             return
         self._gyro.take(rate)
         rate = self._gyro.value
-        if dt <= GYRO_TIMEOUT:
-            self._gyro_angle += rate * dt
-        else:
-            self._gyro_angle = rate * (time - self.time) if math.isfinite(self.time) else 0.0
+        self._gyro_angle += rate * min(max(time - self._counted, 0.0), TIMEOUT)
+        self._counted = max(self._counted, time)
         self._gyro_mean += (rate - self._gyro_mean) * min(dt / SETTLING, 1.0)
         self._gyro_time = time
 
@@ -80,6 +79,9 @@ class Odometer:
         lateral = 0.0 if is_blind else self._lateral.value
         wheels = self._wheels.value * has_wheels
         gyro = self._gyro_over(dt) if has_gyro else 0.0
+        if not has_gyro:
+            self._gyro_angle = 0.0
+            self._counted = time
 
         low, high = self.resting_rates
         is_turned = has_gyro and not low <= self._gyro_mean <= high
@@ -96,7 +98,7 @@ class Odometer:
 
     def _gyro_over(self, dt: float) -> float:
         """The mean rate. What is extrapolated beyond the gyro's last sample is taken off the next row."""
-        ahead = self._gyro.value * (self.time - self._gyro_time)
+        ahead = self._gyro.value * (self.time - self._counted)
         angle = self._gyro_angle + ahead
         self._gyro_angle = -ahead
         return angle / dt if dt else self._gyro.value

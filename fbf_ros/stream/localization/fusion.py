@@ -1,11 +1,13 @@
 """Hand each message to the localizer. The node and the command both go through here."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from typing import Any
 
 from ...fbf.errors import DataError, SettingError
 from ...fbf.localization.localizer import Localizer
+from ...fbf.localization.odometer import TIMEOUT
 from ..channels import fields
 from ..channels.quaternion import euler_angles
 from ..channels.selectors import Selector
@@ -29,6 +31,7 @@ TYPES = {
         "geometry_msgs/msg/PointStamped",
     ),
 }
+MOST_WAITING = 10_000  # samples
 NO_HEADING = 10.0  # rad²; a pose that states this variance, or more, has no heading
 
 
@@ -70,6 +73,8 @@ class Fusion:
         self._frames = StaticFrames()
         self._vertical = Vertical(self.notices)
         self._wheels_rate = math.nan
+        self._early_rates: deque[tuple[float, ...]] = deque(maxlen=MOST_WAITING)
+        self._early_fixes: deque[tuple[float, ...]] = deque(maxlen=MOST_WAITING)
         self._start: tuple[float, float] | None = None  # the Odometry's position while its twist is zero
         self._has_twist = False
 
@@ -97,6 +102,9 @@ class Fusion:
             self._take_imu(message, self.clock.of_other(topic, stamp, receipt))
         elif role == "fix":
             self._take_fix(message, stamp, receipt)
+        self._release(
+            math.inf if self.clock.silence(receipt) > TIMEOUT else self.heard.get("odom", -math.inf)
+        )
 
     def set_pose(self, message: Any) -> None:
         """Take an initial pose, a PoseWithCovarianceStamped."""
@@ -104,6 +112,13 @@ class Fusion:
         if frame not in ("", self.map_frame):
             raise DataError(f"an initial pose must be in the frame {self.map_frame}, not {frame}")
         self.localizer.set_pose(*planar_pose(message.pose.pose), *_deviations(message.pose.covariance))
+
+    def _release(self, time: float) -> None:
+        """Samples wait for the odometry of their time, unless that has stopped arriving."""
+        while self._early_rates and self._early_rates[0][0] <= time:
+            self.localizer.add_gyro(*self._early_rates.popleft())
+        while self._early_fixes and self._early_fixes[0][0] <= time:
+            self.localizer.add_fix(*self._early_fixes.popleft())
 
     def _take_odometry(self, message: Any, stamp: int, receipt: int) -> None:
         time = self.clock.of_odometry(stamp, receipt)
@@ -115,6 +130,7 @@ class Fusion:
             self._check_twist(twist)
         self._wheels_rate = twist.angular.z
         self.heard["odom"] = time
+        self._release(time)
         self.localizer.add_odometry(time, twist.linear.x, twist.angular.z, twist.linear.y)
 
     def _check_twist(self, twist: Any) -> None:
@@ -134,7 +150,7 @@ class Fusion:
         rate = self._vertical.turn_rate(message, mount, dt, self._wheels_rate)
         if math.isfinite(rate):
             self.heard["imu"] = time
-            self.localizer.add_gyro(time, rate)
+            self._early_rates.append((time, rate))
 
     def _take_fix(self, message: Any, stamp: int, receipt: int) -> None:
         is_global = hasattr(message, "latitude")
@@ -149,7 +165,7 @@ class Fusion:
                 self.localizer.set_antenna(mount[0, 3], mount[1, 3])
         time = self.heard["fix"] = self.clock.of_other(self.config.fix, stamp, receipt)
         self.on_fix(time, x, y)
-        self.localizer.add_fix(time, x, y, yaw, std, yaw_std)
+        self._early_fixes.append((time, x, y, yaw, std, yaw_std))
 
     def _projected(self, message: Any) -> tuple[float, float, float, float, float]:
         latitude = float(message.latitude)

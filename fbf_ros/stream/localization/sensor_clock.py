@@ -15,6 +15,7 @@ class SensorClock:
         self._origin = 0
         self._earlier: list[tuple[float, int]] = []  # until when each former origin held
         self._newest: int | None = None
+        self._agreed: set[str] = set()  # such a topic that runs ahead has only overtaken a backlog
         self._offset = 0  # of the odometry's stamps from their times of receipt
 
     @property
@@ -35,11 +36,18 @@ class SensorClock:
     def of_other(self, topic: str, stamp: int, receipt: int) -> float:
         assert self._newest is not None
         now = receipt + self._offset
-        if not any(-LATEST < stamp - reference < EARLIEST for reference in (self._newest, now)):
+        earliest = LATEST if topic in self._agreed else EARLIEST
+        if any(-LATEST < stamp - reference < earliest for reference in (self._newest, now)):
+            self._agreed.add(topic)
+        else:
             text = f"{topic} is stamped {(stamp - now) / SECOND:+.3g} s from the odometry"
             self._notices.say(Level.WARN, f"{text}; using its time of receipt", f"{topic} clock")
             stamp = now
         return (stamp - self._origin) / SECOND
+
+    def silence(self, receipt: int) -> float:
+        """Seconds since the odometry last arrived."""
+        return 0.0 if self._newest is None else (receipt + self._offset - self._newest) / SECOND
 
     def stamp(self, time: float) -> int:
         origin = next((origin for end, origin in self._earlier if time <= end), self._origin)

@@ -7,6 +7,7 @@ import pytest
 
 pytest.importorskip("rosbags")
 
+from benchmarks.localize import DATUM, messages_of
 from benchmarks.messages import message
 from fbf_ros.fbf import FbfError
 from fbf_ros.stream.channels.fields import SECOND
@@ -14,6 +15,7 @@ from fbf_ros.stream.channels.quaternion import quaternion_of, rotation_matrix
 from fbf_ros.stream.localization.fusion import STATIC_TOPIC, Fusion
 from fbf_ros.stream.localization.geodesy import LocalFrame
 from fbf_ros.stream.localization.localizer_config import LocalizerConfig
+from fbf_ros.systems.rover import Rover
 
 START = 1000 * SECOND
 ON_ITS_SIDE = (math.pi / 2, 0.0, 0.3)
@@ -159,6 +161,24 @@ def test_odometry_whose_pose_and_clock_reset_does_no_harm():
     assert fusion.clock.stamp(estimate.time) == stamp
     assert fusion.clock.stamp(1.0) == START + SECOND
     assert "jumped back" in said(fusion)
+
+
+@pytest.mark.parametrize("order", [("fix", "imu", "odom"), ("odom", "imu", "fix")])
+def test_a_backlog_that_is_read_topic_by_topic_does_no_harm(order):
+    drive = Rover(rate=10, fix_rate=2, antenna=(0.0, 0.0), fix_delay=0.0).drive(30, 0)
+    received = [(topic[1:], each, stamp) for topic, each, stamp in messages_of(drive)]
+    stall = received[0][2] + np.array([22, 24.5]) * SECOND
+    fusion = Fusion(LocalizerConfig(imu="imu", fix="fix", datum=DATUM))
+
+    def arrival(item):
+        return (stall[1], order.index(item[0])) if stall[0] < item[2] <= stall[1] else (item[2], 0)
+
+    for item in sorted(received, key=arrival):
+        fusion.push(*item[:2], int(arrival(item)[0]))
+    miss = fusion.localizer.estimate().pose - drive.pose[-1]
+    assert np.hypot(*miss[:2]) < 0.25 and np.cos(miss[2]) > 0.995
+    assert fusion.localizer.tally()["rejected"] == 0
+    assert not said(fusion)
 
 
 def test_a_pose_without_a_twist_is_reported():
