@@ -1,8 +1,8 @@
 """Sensors as they really are, against an independent truth. The second half of each case is scored.
 
-The filter is told only the channels. The rival is the best of 120 kinematic Kalman filters, picked with the
-truth for the value and again for the rate. It is also told which readings are false or stale, when each was
-taken, and which of two sensors to trust.
+The filter is told the channels, and the four flaws that only a user can declare. The rival is the best of 120
+kinematic Kalman filters, picked with the truth for the value and again for the rate. It is also told which
+readings are false or stale, when each was taken, and which of two sensors to trust.
 """
 
 import argparse
@@ -41,9 +41,8 @@ def judge(case: SensorCase, derivatives: int) -> list[Figures]:
         np.zeros((len(case.truth), 0)) if case.commands is None else case.commands,
     )
     sensors = np.arange(case.readings.shape[1]) % n
-    fbf = FunctionalBayesianFilter(
-        n, commands.shape[1], 0, Settings(bandwidth=case.bandwidth), sensors=sensors.tolist()
-    )
+    settings = Settings(bandwidth=case.bandwidth, **case.declared)
+    fbf = FunctionalBayesianFilter(n, commands.shape[1], 0, settings, sensors=sensors.tolist())
     rows = zip(case.readings, commands, [None, *np.diff(case.stamps)], strict=True)
     estimates = [fbf.step(readings, inputs, dt=dt) for readings, inputs, dt in rows]
     moments = np.array([(e.mean, e.std, e.rate, e.rate_std) for e in estimates]).swapaxes(0, 1)

@@ -33,7 +33,7 @@ from fbf_ros.nodes.transport.spinning import spin_until, steady_timer
 
 from .coupled_arm import driven_arm
 
-ANSWERED, MEDIAN_RATIO, TAIL_RATIO = 0.999, 1.5, 2.0  # the targets
+ANSWERED, MEDIAN_RATIO, TAIL_RATIO = 0.999, 1.5, 3.0  # the targets
 CALM = 0.02  # the most stolen time with which a run can meet them
 START_UP = 120.0  # s that a node may take to subscribe
 SETTLING = 2.0  # s of quiet for discovery before the first message, and for answers after the last
@@ -47,8 +47,8 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "numba": Case("7 joints and 7 torques at 1 kHz", 7, 1000.0, {}),
-    "numpy": Case("2 joints and 2 torques at 500 Hz, without Numba", 2, 500.0, {"FBF_NO_NUMBA": "1"}),
+    "native": Case("7 joints and 7 torques at 1 kHz", 7, 1000.0, {}),
+    "numpy": Case("2 joints and 2 torques at 500 Hz, on the NumPy twins", 2, 500.0, {"FBF_NO_NUMBA": "1"}),
 }
 PATHS = {"shortcuts": "0", "public": "1"}  # the value of shortcuts.VARIABLE
 

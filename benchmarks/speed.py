@@ -15,17 +15,18 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
-from fbf_ros.fbf.tuning.history import CAPACITY
 from filterpy.kalman import MerweScaledSigmaPoints, UnscentedKalmanFilter
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Settings
 from fbf_ros.fbf.arrays import Floats
 from fbf_ros.fbf.core.routines import routines_in_use
 from fbf_ros.fbf.errors import FbfError
+from fbf_ros.fbf.learning.history import CAPACITY
 from fbf_ros.systems import ikeda, noise
 
 from . import speed_command
 from .coupled_arm import ENCODER_NOISE, accelerations, driven_arm
+from .following import frozen
 from .markdown import table
 
 BATCH, BATCHES = 50, 60
@@ -38,13 +39,14 @@ Row = list[str]
 def race(steps: Sequence[Callable[..., object]], *columns: Floats) -> list[float]:
     """Microseconds per call of each of `steps`, which all get the same rows of `columns`."""
     rows = list(zip(*columns, strict=True))
-    seconds = np.empty((len(rows) // BATCH, len(steps)))
+    size = min(BATCH, len(rows))
+    seconds = np.empty((len(rows) // size, len(steps)))
     for batch, (place, step) in itertools.product(range(len(seconds)), enumerate(steps)):
         began = time.perf_counter()
-        for row in rows[batch * BATCH : (batch + 1) * BATCH]:
+        for row in rows[batch * size : (batch + 1) * size]:
             step(*row)
         seconds[batch, place] = time.perf_counter() - began
-    return (1e6 / BATCH * np.median(seconds, 0)).tolist()
+    return (1e6 / size * np.median(seconds, 0)).tolist()
 
 
 def unscented(
@@ -90,14 +92,10 @@ def _against(case: str, fbf: FunctionalBayesianFilter, ours: float, rival: float
     return [case, model, f"{ours:.1f}", f"{rival:.0f}", f"{rival / ours:.2f}"]
 
 
-def race_on_ikeda(fbf: FunctionalBayesianFilter) -> list[float]:
+def race_on_ikeda(fbf: FunctionalBayesianFilter, measured: Floats, level: Floats) -> list[float]:
     """Learning, frozen, and the UKF."""
-    measured, level = _ikeda_rows(TUNED + BATCH * BATCHES)
-    frozen = fbf.copy()
-    frozen.learning = False
-    return race(
-        [fbf.copy().step, frozen.step, unscented(2, _ikeda_map, np.full(2, 0.15), level)], measured[TUNED:]
-    )
+    ukf = unscented(2, _ikeda_map, np.full(2, 0.15), level)
+    return race([fbf.copy().step, frozen(fbf).step, ukf], measured)
 
 
 def _arm(state: Floats, _dt: float, inputs: tuple[Floats]) -> Floats:
@@ -105,26 +103,28 @@ def _arm(state: Floats, _dt: float, inputs: tuple[Floats]) -> Floats:
     return np.concatenate([state[:7] + rates / ARM_RATE, rates])
 
 
-def race_on_arm(fbf: FunctionalBayesianFilter) -> list[float]:
+def race_on_arm(fbf: FunctionalBayesianFilter, angles: Floats, torques: Floats) -> list[float]:
     """Learning, and the UKF."""
-    angles, torques = driven_arm(7, ARM_RATE, TUNED + BATCH * BATCHES)
     ukf = unscented(14, _arm, np.full(14, 1e-5), np.full(7, ENCODER_NOISE))
-    return race([fbf.copy().step, ukf], angles[TUNED:], torques[TUNED:])
+    return race([fbf.copy().step, ukf], angles, torques)
 
 
-def against_filterpy() -> Iterator[Row]:
-    small = _trained(FunctionalBayesianFilter(2), _ikeda_rows(TUNED)[0])
-    angles, torques = driven_arm(7, ARM_RATE, TUNED + BATCH * BATCHES)
+def against_filterpy(tuned: int = TUNED, raced: int = BATCH * BATCHES) -> Iterator[Row]:
+    """Each filter learns from the first `tuned` rows, and is timed on the next `raced`."""
+    measured, level = _ikeda_rows(tuned + raced)
+    small = _trained(FunctionalBayesianFilter(2), measured[:tuned])
+    angles, torques = driven_arm(7, ARM_RATE, tuned + raced)
     # Kernels are asked for, since the tuner might find that this arm needs none.
     arm = FunctionalBayesianFilter(7, 7, settings=Settings(terms="kernel"))
-    _trained(arm, angles[:TUNED], torques[:TUNED])
-    learning, frozen, rival = race_on_ikeda(small)
+    _trained(arm, angles[:tuned], torques[:tuned])
+    cases = (small, measured[tuned:], level), (arm, angles[tuned:], torques[tuned:])
+    learning, fixed, rival = race_on_ikeda(*cases[0])
     yield _against("Ikeda, learning", small, learning, rival)
-    yield _against("Ikeda, frozen", small, frozen, rival)
-    yield _against("7 joints, 7 torques, learning", arm, *race_on_arm(arm))
+    yield _against("Ikeda, frozen", small, fixed, rival)
+    yield _against("7 joints, 7 torques, learning", arm, *race_on_arm(*cases[1]))
     child = subprocess.run(
-        [sys.executable, "-m", __name__], input=pickle.dumps((small, arm)), stdout=subprocess.PIPE,
-        check=True, env={**os.environ, "FBF_NO_NUMBA": "1"},
+        [sys.executable, "-m", __name__], input=pickle.dumps(cases), stdout=subprocess.PIPE, check=True,
+        env={**os.environ, "FBF_NO_NUMBA": "1"},
     )  # fmt: skip
     (learning, _, rival), on_arm = pickle.loads(child.stdout)
     yield _against("Ikeda, learning, on the NumPy twins", small, learning, rival)
@@ -150,7 +150,7 @@ def growth(channels: int, centres: int, structure: str) -> Row:
     angles, torques = driven_arm(channels, 10.0, 1000)
     told = Settings(self_tuning=False, max_centres=centres, kernel_width=0.5, weight_covariance=structure)
     fbf = _trained(FunctionalBayesianFilter(channels, channels, settings=told), angles[:500], torques[:500])
-    covariance = np.ones(fbf._supervisor.model.arrays.weight_covariance.size)
+    covariance = np.ones(fbf._supervisor.model.belief.covariance.size)
     ours, floor = race(
         [fbf.step, lambda *_: np.negative(covariance, out=covariance)], angles[500:], torques[500:]
     )
@@ -159,15 +159,17 @@ def growth(channels: int, centres: int, structure: str) -> Row:
 
 
 def main(argv: list[str]) -> int:
-    parts = ("filterpy", "growth", "long", "command", "live")
+    parts = ("filterpy", "channels", "growth", "long", "command", "live")
     parser = argparse.ArgumentParser(prog="./run bench speed", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     chosen = parser.parse_args(argv).only
     if routines_in_use() != "native":
-        raise FbfError("this benchmark needs Numba; it turns it off itself where it should")
+        raise FbfError("this benchmark needs the native routines, and turns them off itself where it should")
     if "filterpy" in chosen:
         header = ["Case", "Model", "fbf (µs)", "FilterPy's UKF (µs)", "Times faster"]
         print(table(header, against_filterpy()), end="\n\n", flush=True)
+    if "channels" in chosen:
+        print(speed_command.many_channels(), end="\n\n", flush=True)
     if "growth" in chosen:
         sizes = [(n, 32, "exact") for n in (1, 2, 4, 8)] + [(n, 32, "blocks") for n in (2, 4, 8, 16, 32)]
         sizes += [(2, centres, "exact") for centres in (16, 64, 128, 256)]
@@ -186,4 +188,4 @@ def main(argv: list[str]) -> int:
 
 if __name__ == "__main__":  # the child process that runs on the NumPy twins
     on_ikeda, on_arm = pickle.loads(sys.stdin.buffer.read())
-    sys.stdout.buffer.write(pickle.dumps((race_on_ikeda(on_ikeda), race_on_arm(on_arm))))
+    sys.stdout.buffer.write(pickle.dumps((race_on_ikeda(*on_ikeda), race_on_arm(*on_arm))))

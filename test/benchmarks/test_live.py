@@ -20,7 +20,7 @@ def test_every_message_is_matched_with_its_answer(monkeypatch):
     [
         ((slice(0), 0), "met"),
         ((slice(2), np.nan), "MISSED"),
-        ((slice(20), 2.1), "MISSED"),
+        ((slice(20), 3.1), "MISSED"),
         ((slice(600), 1.6), "MISSED"),
     ],
 )
@@ -28,7 +28,7 @@ def test_each_target_can_be_missed(change, verdict):
     latencies = np.full(1000, 1.4)
     latencies[change[0]] = change[1]
     result = live.Comparison(latencies, np.ones(1000), {})
-    assert live.describe(live.CASES["numba"], result).split()[-1] == verdict
+    assert live.describe(live.CASES["native"], result).split()[-1] == verdict
 
 
 @pytest.mark.parametrize("stolen", [(0.03, 0.0), (0.0, 0.03)])

@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-pytest.importorskip("numba", reason="tuning at full effort takes minutes without Numba")
-
 from benchmarks import real
 from fbf_ros.fbf import FbfError
+from fbf_ros.fbf.core.routines import routines_in_use
+
+pytestmark = pytest.mark.skipif(
+    routines_in_use() != "native", reason="tuning at full effort takes minutes on the NumPy twins"
+)
 
 DATA = Path(__file__).parents[3] / "shared" / "data"
 
