@@ -23,7 +23,9 @@ def test_degrees_given_as_angles_are_named_once(fbf, heading, angles, is_doubted
     Path("log.csv").write_text(f"{heading}\n{rows}", encoding="utf-8")
     warnings = fbf(f"filter log.csv --state yaw --angles yaw {QUICK}").err.splitlines()
     assert ["degrees" in warning for warning in warnings] == [True] * is_doubted
-    assert not fbf(f"filter log.csv --state yaw {QUICK}").err
+    undeclared = fbf(f"filter log.csv --state yaw {QUICK}").err
+    assert ("if it is an angle" in undeclared) == (np.ptp(np.diff(angles)) > 1)  # where it wraps
+    assert "--degrees instead" not in undeclared
 
 
 def test_degrees_in_a_bag(fbf, write_bag):
