@@ -95,7 +95,9 @@ class Path(NamedTuple):
         return place, rotation, rotation * (self.velocity + gained + 1j * self.rate * offset)
 
     def at(self, index: int | slice) -> "Path":
-        """A copy, so that it keeps none of the other rows alive."""
+        """A single point is a copy, so that it keeps none of the others alive."""
+        if isinstance(index, slice):
+            return Path(*[field[index] for field in self])
         return Path(*[field[index].copy() for field in self])
 
 

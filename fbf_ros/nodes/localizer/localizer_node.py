@@ -3,13 +3,12 @@
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
-from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from fbf_ros.fbf.errors import FbfError, ModelFileError, SettingError
 from fbf_ros.stream.health.diagnostics import Report
@@ -17,12 +16,12 @@ from fbf_ros.stream.health.notices import Level
 from fbf_ros.stream.localization.fusion import STATIC_TOPIC, Fusion
 from fbf_ros.stream.localization.localizer_config import LocalizerConfig
 
-from ..estimator.topics import OVERRIDABLE, QUEUE_DEPTH
 from ..parameters import NODE_OPTIONS, declare_settings
 from ..transport.conversions import interface_class, to_diagnostics
 from ..transport.decoding import Decoder
 from ..transport.spinning import steady_timer
 from .broadcasts import GPS_TOPIC, ODOMETRY_TOPIC, POSE_TOPIC, TF_TOPIC, TF_TYPE, Broadcasts
+from .mailbox import Letter, Mailbox
 
 LOOK_PERIOD = 0.1  # s between searches for topics that have no publisher yet
 SAVE_PERIOD = 60.0
@@ -38,15 +37,18 @@ class LocalizerNode(Node):
         self._fusion = self._start()
         self._check_topics()
         self._broadcasts = Broadcasts(self, self._fusion)
+        self._mailbox = Mailbox(self, self._on_messages, self._complain)
         self._awaited = list(self._fusion.topics)
         self._problems: dict[str, str] = {}
         self._arrivals: dict[str, float] = {}
         self._published = -1.0
         self._saved_words = ""
+        self._due = 0.0
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 10)
         self._listen_to_transforms()
         self._looking = steady_timer(self, LOOK_PERIOD, self._look)
+        steady_timer(self, LOOK_PERIOD, self._publish)  # for the last sample before a pause
         steady_timer(self, 1.0, self._report)
         steady_timer(self, SAVE_PERIOD, self._save)
 
@@ -104,24 +106,33 @@ class LocalizerNode(Node):
 
     def _subscribe(self, topic: str, type_name: str) -> None:
         self._fusion.accept_type(topic, type_name)
-        kind = interface_class(type_name)
-        qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-        take = partial(self._on_message, topic, Decoder(kind))
-        self.create_subscription(kind, topic, take, qos, raw=True, qos_overriding_options=OVERRIDABLE)
+        self._mailbox.subscribe(topic, interface_class(type_name))
         self._awaited.remove(topic)
         self._problems.pop(topic, None)
         self.get_logger().info(f"subscribed to {self.resolve_topic_name(topic)} ({type_name})")
 
-    def _on_message(self, topic: str, decoder: Decoder, data: bytes) -> None:
-        self._arrivals[topic] = time.monotonic()
+    def _on_messages(self, letters: list[Letter]) -> None:
+        receipt = self.get_clock().now().nanoseconds
+        now = time.monotonic()
+        for topic, message in letters:
+            self._arrivals[topic] = now
+            try:
+                self._fusion.push(topic, message, receipt)
+            except FbfError as error:
+                self._complain(topic, str(error))
+        if self._publish() and self._mailbox.reads_all:
+            time.sleep(max(self._due - time.monotonic(), 0.0))  # the next batch gathers meanwhile
+
+    def _publish(self) -> bool:
+        """If there is news, and an output is due."""
         localizer = self._fusion.localizer
-        try:
-            self._fusion.push(topic, decoder.decode(data), self.get_clock().now().nanoseconds)
-        except FbfError as error:
-            self._complain(topic, str(error))
-        if localizer.time > self._published and (estimate := localizer.estimate()):
-            self._published = localizer.time
-            self._broadcasts.publish(estimate)
+        now = time.monotonic()
+        if now < self._due or localizer.time <= self._published or not (estimate := localizer.estimate()):
+            return False
+        self._due = now + 1 / self._config.output_rate
+        self._published = localizer.time
+        self._broadcasts.publish(estimate)
+        return True
 
     def _on_initial_pose(self, message: Any) -> None:
         try:

@@ -32,10 +32,10 @@ from ..shipped import shipped_config
 from ..transport.decoding import Decoder
 from ..transport.spinning import spin_until
 from .broadcasts import POSE_TOPIC
-from .rover_story import DATUM, LAP, OUTAGE, TRUTH_TOPIC, RoverScenario
+from .rover_story import DATUM, KEPT, LAP, OUTAGE, TRUTH_TOPIC, RoverScenario
 
-SAMPLES_PER_SECOND = 200.0  # of real time, unless the user gives a rate
-RATE = 25.0
+SAMPLES_PER_SECOND = 100.0  # of real time, unless the user gives a rate
+RATE = 20.0
 SETTLED = 20.0  # s after which the estimate is scored
 PATIENCE = 60.0
 INTERRUPTED = 130
@@ -57,7 +57,8 @@ class RoverListener(Node):
         self.heard: dict[str, dict[int, Any]] = {topic: {} for topic in kinds}
         self.words = ""
         for topic, kind in kinds.items():
-            self.create_subscription(kind, topic, partial(self._keep, topic, Decoder(kind)), 1000, raw=True)
+            qos = 500 if topic == POSE_TOPIC else KEPT
+            self.create_subscription(kind, topic, partial(self._keep, topic, Decoder(kind)), qos, raw=True)
         self.create_subscription(DiagnosticArray, "diagnostics", self._on_diagnostics, 10)
 
     @property
@@ -143,10 +144,11 @@ def _score(listener: RoverListener) -> PathPicture:
         wheels, estimate, fix = (heard[topic].get(stamp) for topic in ("wheels", POSE_TOPIC, "fix"))
         if fix and fix.status.status >= 0:
             picture.add_fix(seconds, *frame.to_local(fix.latitude, fix.longitude, fix.altitude)[:2])
+        if wheels:
+            picture.add_wheels(seconds, wheels.twist.twist.linear.x, wheels.twist.twist.angular.z, 0.0)
         if wheels and estimate:
             pose = np.array(planar_pose(estimate.pose.pose))
             covariance = estimate.pose.covariance.reshape(6, 6)[np.ix_((0, 1, 5), (0, 1, 5))]
-            picture.add_wheels(seconds, wheels.twist.twist.linear.x, wheels.twist.twist.angular.z, 0.0)
             picture.add_estimates(np.array([seconds]), pose[None], covariance[None])
             error = pose[:2] - place
             is_inside = error @ np.linalg.solve(covariance[:2, :2], error) <= RADIUS_95**2

@@ -19,7 +19,7 @@ from fbf_ros.stream.localization.geodesy import LocalFrame
 from ..parameters import NODE_OPTIONS, declare_settings
 from ..transport.spinning import steady_timer
 from .broadcasts import POSE_TOPIC
-from .rover_story import DATUM, TRUTH_TOPIC, RoverScenario
+from .rover_story import DATUM, KEPT, TRUTH_TOPIC, RoverScenario
 
 GRAVITY = 9.81
 TRAIL = 600  # points, one at each fix's time
@@ -38,10 +38,10 @@ class RoverNode(Node):
         self._rover = self._scenario.rover
         self._drive = self._scenario.drive()
         self._frame = LocalFrame(*DATUM)
-        self._wheels = self.create_publisher(Odometry, "wheels", 100)
+        self._wheels = self.create_publisher(Odometry, "wheels", KEPT)
         self._imu = self.create_publisher(Imu, "imu", 100)
-        self._fix = self.create_publisher(NavSatFix, "fix", 100)
-        self._truth = self.create_publisher(PoseStamped, TRUTH_TOPIC, 100)
+        self._fix = self.create_publisher(NavSatFix, "fix", KEPT)
+        self._truth = self.create_publisher(PoseStamped, TRUTH_TOPIC, KEPT)
         self._markers = self.create_publisher(MarkerArray, "markers", 1)
         self.create_subscription(PoseWithCovarianceStamped, POSE_TOPIC, self._on_estimate, 1)
         self._trails: dict[str, deque[Point]] = {name: deque(maxlen=TRAIL) for name in COLOURS}

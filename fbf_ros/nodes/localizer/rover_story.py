@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
 from fbf_ros.fbf.schema import Checked, setting
 from fbf_ros.systems.rover import Drive, Rover
 
@@ -9,6 +11,7 @@ LAP = 120.0  # s, of which the fix is lost for the stretch below
 OUTAGE = (75.0, 105.0)
 DATUM = (48.0, 11.0, 500.0)  # as in config/rover.yaml
 TRUTH_TOPIC = "truth"
+KEPT = QoSProfile(depth=500, durability=DurabilityPolicy.TRANSIENT_LOCAL)  # for a listener that joins late
 
 
 @dataclass(frozen=True, kw_only=True)

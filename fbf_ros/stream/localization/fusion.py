@@ -92,7 +92,7 @@ class Fusion:
         """`receipt` is in nanoseconds."""
         if topic == STATIC_TOPIC:
             self._frames.add(message)
-        if any(each.topic == topic for each in self._inputs):
+        if self._inputs and any(each.topic == topic for each in self._inputs):
             self.localizer.add_inputs([_number(each, topic, message) for each in self._inputs])
         role = self._roles.get(topic)
         stamp = fields.stamp_of(message) or receipt

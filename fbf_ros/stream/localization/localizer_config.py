@@ -33,6 +33,9 @@ class LocalizerConfig(Checked):
     map_frame: str = setting(str, "map", "The frame of the fixes.")
     odom_frame: str = setting(str, "", "The frame that never jumps. Unset: the Odometry's, else odom.")
     base_frame: str = setting(str, "", "The robot's frame. Unset: the Odometry's child, else base_link.")
+    output_rate: float = setting(
+        float, 25.0, "The most outputs per second. Each follows an odometry message.", minimum=5, maximum=1000
+    )
     publish_odom_tf: bool = setting(bool, True, "Broadcast odom → base_link. No other node may.")
     publish_map_tf: bool = setting(
         bool, True, "Broadcast map → odom, once a fix or an initial pose has come. No other node may."

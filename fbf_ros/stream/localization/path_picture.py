@@ -64,7 +64,7 @@ class PathPicture:
         axes.set_title(textwrap.fill(caption, 120), fontsize=9)
         axes.grid(alpha=0.3)
         figure.suptitle(title, parse_math=False)
-        figure.legend(loc="outside lower center", ncols=7, frameon=False)
+        axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), ncol=4, frameon=False)
         figure.savefig(path, dpi=110)
 
     def _draw_estimates(self, axes: Any, wheels: np.ndarray) -> None:
@@ -88,7 +88,9 @@ class PathPicture:
         axes.plot(*poses[0, :2], "o", color="black", label="start")
 
         # A wild fix must not shrink the rest to a dot.
-        shown = np.concatenate([poses[:, :2], np.column_stack([wheels.real, wheels.imag])])
+        shown = np.concatenate(
+            [poses[:, :2], np.column_stack([wheels.real, wheels.imag]), np.reshape(self._truth, (-1, 2))]
+        )
         margin = 0.1 * np.ptp(shown, axis=0).max() + 3 * np.sqrt(np.median(covariances[:, 0, 0])) + 0.01
         low = shown.min(0) - margin
         high = shown.max(0) + margin

@@ -37,7 +37,7 @@ class SensorClock:
         assert self._newest is not None
         now = receipt + self._offset
         earliest = LATEST if topic in self._agreed else EARLIEST
-        if any(-LATEST < stamp - reference < earliest for reference in (self._newest, now)):
+        if -LATEST < stamp - self._newest < earliest or -LATEST < stamp - now < earliest:
             self._agreed.add(topic)
         else:
             text = f"{topic} is stamped {(stamp - now) / SECOND:+.3g} s from the odometry"

@@ -93,8 +93,8 @@ def test_under_ros2_launch_the_transforms_lead_to_the_truth(robot, tmp_path):
     arguments = {"odom": "wheels", "imu": "imu", "fix": "fix", "datum": list(DATUM), "antenna": "0.4,0"}
     frames = {name: f"{robot.namespace[1:]}/{name}" for name in ("map_frame", "odom_frame", "base_frame")}
     process = launch(robot, "localize", {"ROS_HOME": str(tmp_path)}, **arguments, **frames)
-    robot.start("rover", rate=10.0, speedup=8.0, laps=1)
-    robot.wait(lambda: len(truths) > 400 and len(poses) > 350)
+    robot.start("rover", rate=10.0, speedup=6.0, laps=1)
+    robot.wait(lambda: len(truths) > 400)
     interrupt(robot, process)
 
     odom = links(transforms, frames["odom_frame"], frames["base_frame"])
@@ -102,9 +102,11 @@ def test_under_ros2_launch_the_transforms_lead_to_the_truth(robot, tmp_path):
     speeds = np.abs(np.diff([place for place, _ in odom.values()])) / np.diff(list(odom)) * SECOND
     assert speeds.max() < 2
     in_map = {stamp: place + turn * odom[stamp][0] for stamp, (place, turn) in corrections.items()}
-    for pose in poses[50:300]:
+    for pose in poses[20:-20]:
         assert in_map[stamp_of(pose)] == pytest.approx(complex(*planar_pose(pose.pose.pose)[:2]), abs=1e-6)
-    errors = [in_map[stamp_of(each)] - complex(*planar_pose(each.pose)[:2]) for each in truths[250:350]]
+    truth = {stamp_of(each): complex(*planar_pose(each.pose)[:2]) for each in truths[250:]}
+    errors = [in_map[stamp] - truth[stamp] for stamp in truth.keys() & in_map.keys()]
+    assert len(errors) > 10
     assert np.abs(errors).mean() < 0.4
     place = places[len(places) // 2]
     east, north, _ = LocalFrame(*DATUM).to_local(place.latitude, place.longitude, place.altitude)
@@ -153,7 +155,7 @@ def test_the_map_transform_fits_another_nodes_odom(robot):
     assert all(place.real >= 1000 for place, _ in links(transforms, "odom", "chassis").values())
 
 
-def test_it_heeds_an_initial_pose_and_reports_a_silent_sensor(robot, tmp_path):
+def test_it_heeds_an_initial_pose_and_reports_a_silent_sensor(robot, rclpy_path, tmp_path):
     (tmp_path / "cut.fbf").write_text("PK")
     poses = robot.collect(PoseWithCovarianceStamped, "pose/filtered")
     robot.start("localizer", imu="imu", model="cut.fbf", publish_odom_tf=False, publish_map_tf=False)
