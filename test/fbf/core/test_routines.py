@@ -11,7 +11,7 @@ import pytest
 
 from fbf_ros.fbf.core import numpy_routines
 from fbf_ros.fbf.core.routines import routines_in_use
-from fbf_ros.fbf.core.system import INNOVATION, Belief, stacked
+from fbf_ros.fbf.core.system import INNOVATION, Belief, System
 from fbf_ros.fbf.models.model import timings_of
 from fbf_ros.fbf.sensors.coloured_noise import ColouredNoise
 from fbf_ros.fbf.sensors.declarations import Limits
@@ -143,7 +143,8 @@ def test_each_of_some_stacked_candidates_gets_what_it_would_alone(case, is_numpy
         getattr(together, name)[:] = np.concatenate([getattr(model.belief, name) for model in models])
     kind = numpy_routines.Routines if is_numpy else type(first.routines)
     outcomes = np.empty((len(rows), 4, 3, layout.n_measured))
-    routines = kind(stacked([model.system for model in models]), together, gates, first.scales.period)
+    system = System(*map(np.concatenate, zip(*(model.system for model in models), strict=True)))
+    routines = kind(system, together, gates, first.scales.period)
     assert routines.replay(rows, outcomes, timings, 0, len(rows), True, False) == (len(rows), 0)
     for k, model in enumerate(models[:-1]):
         model.gates[:], alone = np.inf, model.blank_outcomes(len(rows))

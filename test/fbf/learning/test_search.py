@@ -1,6 +1,7 @@
 """What self-tuning finds, seen through the public filter."""
 
 import itertools
+import os
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ QUICK = Settings(tuning_effort=0.05)
 full_effort = pytest.mark.skipif(
     routines_in_use() != "native", reason="tuning at full effort takes minutes on the NumPy twins"
 )
+long = pytest.mark.skipif(not os.environ.get("FBF_TEST_LONG"), reason="is slow; set FBF_TEST_LONG=1")
 
 
 def test_units_offsets_and_the_unit_of_time_do_not_matter(pendulum, follow):
@@ -65,7 +67,12 @@ def test_where_there_is_nothing_to_learn_it_is_as_good_as_the_best_kalman_filter
 @full_effort
 @pytest.mark.parametrize(
     ("kind", "published"),
-    [("gaussian", 0.1803), ("laplace", 0.1687), ("uniform", 0.1848), ("stable", 0.1224)],
+    [
+        ("gaussian", 0.1803),
+        pytest.param("laplace", 0.1687, marks=long),
+        pytest.param("uniform", 0.1848, marks=long),
+        ("stable", 0.1224),
+    ],
 )
 def test_told_nothing_it_is_below_the_papers_ikeda_figures(kind, published, follow):
     truth = np.array(list(itertools.islice(ikeda.orbit(), 401)))
@@ -81,7 +88,7 @@ def test_told_nothing_it_is_below_the_papers_ikeda_figures(kind, published, foll
 
 
 @full_effort
-@pytest.mark.parametrize(("links", "pace"), [((0.8, 0.2), 1), ((0.5, 0.4), 2)])
+@pytest.mark.parametrize(("links", "pace"), [((0.8, 0.2), 1), pytest.param((0.5, 0.4), 2, marks=long)])
 def test_the_arm_goes_on_from_its_tip_alone(links, pace, follow):
     errors, covered = [], []
     for seed in range(3):

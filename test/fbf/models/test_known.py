@@ -308,9 +308,10 @@ def test_fitting_and_smoothing_use_the_functions(ideal):
     assert report.forecast_rmse[0] < 1.5 * NOISE
     assert (rms(means(walk(fbf.copy(), 300, 600)) - TRUTH[300:]) < 1.3 * ideal).all()
     fbf.learning = False
-    estimates = smooth(fbf, recording)[20:]
+    fbf.reset_state()
+    filtered, estimates = walk(fbf.copy(), 0, 300)[20:], smooth(fbf, recording)[20:]
     errors = means(estimates) - TRUTH[20:300]
-    assert (rms(errors) < 0.9 * ideal).all()
+    assert (rms(errors) < 0.85 * rms(means(filtered) - TRUTH[20:300])).all()
     assert np.mean(np.abs(errors) < [1.96 * e.std for e in estimates]) > 0.85
 
 

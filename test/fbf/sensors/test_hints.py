@@ -28,7 +28,7 @@ HEALTHY = {
     "a driver that sends each value three times": (WAVE + NOISE)[ROWS // 3 * 3],
     "steps that last": ROWS // 60 % 2 + NOISE,
     "lone outliers": WAVE + NOISE + 3 * (ROWS % 90 == 50),
-    "a switch": ROWS // 40 % 2 * 5.0,
+    "a switch": 1 + ROWS // 40 % 2 * 5.0,
     "a sawtooth that is no turn high": 0.05 * ROWS % 4 + NOISE,
     "a ramp that drops by a turn, but spans more": 0.05 * ROWS - 2 * np.pi * (ROWS > 400) + NOISE,
     "noise as wide as a turn": np.random.default_rng(0).uniform(-3.1, 3.1, len(ROWS)),
