@@ -59,7 +59,7 @@ class TableRun:
         for line, stamp, values, _ in with_progress(rows, "localizing", lambda: log.fraction_read):
             if last is None:
                 self._origin = stamp
-            elif stamp < last:
+            elif stamp < last - 1:  # less is jitter between sensors, which the localizer takes
                 raise DataError(f"{log.path}, line {line}: the time goes back, from {last} to {stamp}")
             last = stamp
             time = float(stamp - self._origin)
@@ -81,7 +81,8 @@ class BagRun:
         fix = given.get("fix", [""])
         if len(fix) > 1:
             raise SettingError(f"for a bag, --fix takes one topic, not {' '.join(fix)}")
-        config = LocalizerConfig(**given | {"fix": fix[0], "model": ""})
+        given.update(fix=fix[0], model="")
+        config = LocalizerConfig(**given)
         self._bag = bag = BagLog(arguments.log, None, getattr(arguments, "msg_path", ()), warn)
         stack.callback(bag.close)
         self._fusion = fusion = Fusion(config, **options)

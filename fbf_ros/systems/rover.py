@@ -54,7 +54,7 @@ class Rover:
     def drive(self, duration: float, seed: int) -> Drive:
         random = np.random.default_rng(seed)
         dt = 1 / self.rate
-        time = np.arange(round(duration * self.rate)) * dt
+        time = np.arange(round(duration * self.rate), dtype=np.float64) / self.rate
         knots = np.arange(0, duration + MOVE_TIME, MOVE_TIME)
         throttle = np.ones_like(time)
         for start, end in self.stops:

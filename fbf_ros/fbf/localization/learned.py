@@ -9,14 +9,14 @@ from ..errors import ModelFileError
 from ..storage.archive import FilePath, read_model, reading, write_model
 from .noises import Levels, Noises
 from .planar import BIAS, GYRO_SCALE, KERNELS, LAG, LINEAR, OFFSET_X, OFFSET_Y, SPEED_SCALE, TURN_SCALE, VEER
-from .refit import LAG_STD, REACH, Knowledge
+from .refit import REACH, Knowledge
 from .remainder import Remainder
 from .tracking import Track
 
 ALGORITHM = "localizer"
 LAYOUT = 1  # of the weights; a change of `planar.LINEAR` needs a new one, and a reader for the old
 DOUBT = 4.0  # factor on the saved covariance, as the load and the ground may have changed
-_PRIOR_STD = {place: std for place, _, std in LINEAR} | {LAG: LAG_STD, OFFSET_X: Levels().offset}
+_PRIOR_STD = {place: std for place, _, std in LINEAR} | {LAG: Levels().lag, OFFSET_X: Levels().offset}
 
 
 def describe(track: Track, noises: Noises, has_gyro: bool, learns_offset: bool) -> str:

@@ -1,6 +1,6 @@
 """The noises and prior deviations that are found by likelihood."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,33 +10,36 @@ from .planar import BIAS, COS, DRIFT_X, EXPOSURES, SPEED_SCALE, STATES, TURN_SCA
 
 TURN, EXCESS = COS, DRIFT_X  # places that `Noises.rates` borrows, as they have no noise of their own there
 UNSEEN = 1.0  # m or rad per √s, that a robot may move while no sensor says how
+PerCandidate = Any  # one value, or an array of one for each candidate
 
 
 class Levels(NamedTuple):
     """Deviations, each given as the centre of its prior. Those of a process are per √s."""
 
-    slip_along: float = 0.02  # per m/s
-    slip_across: float = 0.02
-    slip_turning: float = 0.005  # m per rad/s
-    veer: float = 0.02  # rad per m/s
-    skid: float = 0.03  # per rad/s
-    gyro: float = 0.001
-    gyro_turning: float = 0.005
-    bias_drift: float = 5e-5
-    speed_scale_drift: float = 5e-4
-    turn_scale_drift: float = 1e-3
-    fix: float = 0.3  # m
-    fix_yaw: float = 0.03
-    fix_drift: float = 1.0  # in deviations of `fix`
-    fix_drift_time: float = 5.0  # s
-    stated_drift: float = 0.3  # in deviations that the receiver states
-    stated_white: float = 0.1
-    bias: float = 0.003  # rad/s, the prior deviation of the gyro's
-    offset: float = 0.3  # m, the prior deviation of the antenna's place
-    unequal_wheels: float = 1.0  # a factor on the prior of `VEER`
-    minor_terms: float = 1.0  # and on those of the linear terms after it
-    speed_kernels: float = 0.03  # in root mean squares of the speed
-    turn_kernels: float = 0.01
+    slip_along: PerCandidate = 0.02  # per m/s
+    slip_across: PerCandidate = 0.02
+    slip_turning: PerCandidate = 0.005  # m per rad/s
+    veer: PerCandidate = 0.02  # rad per m/s
+    skid: PerCandidate = 0.03  # per rad/s
+    gyro: PerCandidate = 0.001
+    gyro_turning: PerCandidate = 0.005
+    bias_drift: PerCandidate = 5e-5
+    speed_scale_drift: PerCandidate = 5e-4
+    turn_scale_drift: PerCandidate = 1e-3
+    fix: PerCandidate = 0.3  # m
+    fix_yaw: PerCandidate = 0.03
+    fix_drift: PerCandidate = 1.0  # in deviations of `fix`
+    fix_drift_time: PerCandidate = 5.0  # s
+    stated_drift: PerCandidate = 0.3  # in deviations that the receiver states
+    stated_white: PerCandidate = 0.1
+    # The rest are the priors of weights.
+    bias: PerCandidate = 0.003  # rad/s
+    lag: PerCandidate = 0.1  # s
+    offset: PerCandidate = 0.3  # m
+    unequal_wheels: PerCandidate = 1.0  # a factor on the prior of `VEER`
+    minor_terms: PerCandidate = 1.0  # and on those of the linear terms after it
+    speed_kernels: PerCandidate = 0.03  # in root mean squares of the speed
+    turn_kernels: PerCandidate = 0.01
 
 
 class Noises:

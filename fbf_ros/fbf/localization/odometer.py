@@ -11,6 +11,7 @@ TIMEOUT = 1.5  # s for which the wheels' last value holds
 GYRO_TIMEOUT = 0.25
 LEAP = 10.0  # m/s or rad/s. No robot gains as much from one sample to the next.
 AT_REST = 1e-4  # m/s or rad/s, below which the wheels stand
+DITHER = 0.02  # m/s or rad/s, the most noise that standing wheels are taken to have
 ROCKING = 2.0  # s after a stop before the gyro reads only its bias
 SETTLING = 0.2  # s over which the gyro is averaged, to see whether the robot stands too
 
@@ -26,6 +27,29 @@ class SpikeGuard:
         if min(abs(value - self.value), abs(value - self._previous)) < LEAP:
             self.value = value
         self._previous = value
+
+
+class Dither:
+    """Some wheels never read zero. They stand while their mean is no more than their noise explains."""
+
+    def __init__(self) -> None:
+        self._last = [0.0, 0.0, 0.0]
+        self._means = [0.0, 0.0, 0.0]
+        self._variances = [DITHER**2] * 3
+
+    def explains(self, twist: Sequence[float], dt: float) -> bool:
+        share = dt / (ROCKING / 2 + dt)
+        is_explained = True
+        for axis, value in enumerate(twist):
+            limit = 4 * math.sqrt(self._variances[axis]) + AT_REST
+            self._means[axis] += share * (value - self._means[axis])
+            if abs(value) > limit or abs(self._means[axis]) > limit * math.sqrt(share / 2):
+                is_explained = False
+            variance = self._variances[axis]
+            variance += share * ((value - self._last[axis]) ** 2 / 2 - variance)
+            self._variances[axis] = min(variance, DITHER**2)
+            self._last[axis] = value
+        return is_explained
 
 
 class Odometer:
@@ -46,6 +70,7 @@ class Odometer:
         self._gyro_angle = 0.0  # from the newest row to `_counted`
         self._counted = -math.inf  # the time up to which turns are accounted for, by the gyro or the wheels
         self._gyro_mean = 0.0
+        self._dither = Dither()
         self._settled = [0.0, 0.0, 0.0]  # the wheels' twist, smoothed
 
     def take_wheels(self, time: float, speed: float, lateral_speed: float, turn_rate: float) -> None:
@@ -85,16 +110,17 @@ class Odometer:
 
         low, high = self.resting_rates
         is_turned = has_gyro and not low <= self._gyro_mean <= high
-        is_moving = is_blind or is_turned or max(abs(speed), abs(lateral), abs(wheels)) > AT_REST
+        twist = speed, lateral, wheels
         changes = [0.0, 0.0, 0.0]
-        for axis, value in enumerate((speed, lateral, wheels)):
+        for axis, value in enumerate(twist):
             changes[axis] = (value - self._settled[axis]) / (SETTLING + dt)
             self._settled[axis] += changes[axis] * dt
-        is_moving = is_moving or max(map(abs, changes)) * SETTLING > 100 * AT_REST
-        changes = [change * is_moving for change in changes]
+        is_dither = self._dither.explains(twist, dt) and has_gyro
+        is_rolling = max(map(abs, twist)) > AT_REST or max(map(abs, changes)) * SETTLING > DITHER / 2
+        is_moving = is_blind or is_turned or (is_rolling and not is_dither)
         self._moved = time if is_moving else self._moved
         flags = [has_wheels, has_gyro, is_moving, time - self._moved > ROCKING, is_blind]
-        return [time, dt, speed, lateral, wheels, gyro, *flags, *changes, *self.inputs]
+        return [time, dt, speed, lateral, wheels * is_moving, gyro, *flags, *changes, *self.inputs]
 
     def _gyro_over(self, dt: float) -> float:
         """The mean rate. What is extrapolated beyond the gyro's last sample is taken off the next row."""

@@ -97,8 +97,8 @@ class Path(NamedTuple):
     def at(self, index: int | slice) -> "Path":
         """A single point is a copy, so that it keeps none of the others alive."""
         if isinstance(index, slice):
-            return Path(*[field[index] for field in self])
-        return Path(*[field[index].copy() for field in self])
+            return Path._make([field[index] for field in self])
+        return Path._make([field[index].copy() for field in self])
 
 
 # Each process noise grows with the integral of one of these.
@@ -116,7 +116,7 @@ def integrate(rows: Floats, mean: Floats, remainder: Remainder) -> Path:
     compared = column[HAS_GYRO] * np.where(moving, column[HAS_WHEELS], column[RESTED])
     turn = np.where(column[HAS_GYRO], column[GYRO], column[WHEELS]) * moving
 
-    features = _features(rows, turn, remainder)
+    features = _features(rows, turn, remainder) * moving[:, None]
     to_velocity, to_wheels, to_gyro = _destinations(len(remainder.centres))
     velocity_slope = features * to_velocity
     wheels_slope = features * to_wheels
@@ -155,7 +155,7 @@ def _destinations(centres: int) -> tuple[Complexes, Floats, Floats]:
 
 
 def _features(rows: Floats, turn: Floats, remainder: Remainder) -> Floats:
-    """Shape (rows, N). All are zero at rest."""
+    """Shape (rows, N), for a robot in motion."""
     column = rows.T
     speed = column[SPEED]
     lateral = column[LATERAL]
@@ -163,7 +163,7 @@ def _features(rows: Floats, turn: Floats, remainder: Remainder) -> Floats:
     aided = column[HAS_GYRO]
     linear = np.zeros((KERNELS, len(rows)))
     linear[_PLACES] = (
-        -aided * column[MOVING],
+        -aided,
         speed,
         wheels,
         turn,
@@ -184,7 +184,7 @@ def _features(rows: Floats, turn: Floats, remainder: Remainder) -> Floats:
 
 
 def _exposures(column: Floats, turn: Floats, aided: Floats, compared: Floats) -> Floats:
-    travel = np.hypot(column[SPEED], column[LATERAL])
+    travel = np.hypot(column[SPEED], column[LATERAL]) * column[MOVING]
     turning = np.abs(turn)
     unaided = 1 - column[HAS_GYRO]
     return np.array(

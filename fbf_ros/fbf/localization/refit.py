@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..learning.optimiser import Priors, improve
 from . import planar
 from .noises import Levels, Noises
-from .odometer import DT, GYRO, HAS_GYRO, MOVING, RESTED
+from .odometer import DT, GYRO, HAS_GYRO, MOVING, RESTED, SPEED
 from .planar import (
     BIAS,
     COS,
@@ -31,10 +31,17 @@ GROWTH = 1.5  # of the number of legs from one fit to the next, at first; later 
 RECENT = 30  # fixes
 FIRST_KERNELS = 40  # legs in motion
 COARSENING = 0.05  # a standstill is kept as legs of up to this share of its length so far
-LAG_STD = 0.1  # s
 STRENGTH = 0.5  # the log-likelihood that a step from the centre must gain
 REACH = 8.0  # steps from the priors' centres, each of which is a factor of e
-LOWEST = {"fix_drift_time": -1.5, "unequal_wheels": -2.0, "minor_terms": -1.0, "offset": -2.0, "bias": 0.0}
+# Fewer steps down than `REACH`: a prior that shrank to nothing early on would never recover.
+LOWEST = {
+    "fix_drift_time": -1.5,
+    "unequal_wheels": -2.0,
+    "minor_terms": -1.0,
+    "offset": -2.0,
+    "bias": 0.0,
+    "lag": -0.5,
+}
 
 
 class Stretch(NamedTuple):
@@ -73,7 +80,7 @@ class Knowledge:
         deviations[:, KERNELS:] = np.repeat([level.speed_kernels] * 2 + [level.turn_kernels], count, 0).T
         deviations[:, DRIFT_X:BIAS] = 1.0
         deviations[:, BIAS] = level.bias
-        deviations[:, LAG] = LAG_STD
+        deviations[:, LAG] = level.lag
         deviations[:, OFFSET_X : OFFSET_Y + 1] = level.offset[:, None]
         mean = np.zeros_like(deviations)
         covariance = deviations[:, None] ** 2 * np.eye(mean.shape[1])
@@ -122,7 +129,8 @@ class Journey:
             duration = both[:, DT].sum()
             if 0 < duration < COARSENING * self._rest and not np.ptp(both[:, [HAS_GYRO, RESTED]], 0).any():
                 merged = rows[-1:].copy()
-                merged[0, [DT, GYRO]] = duration, both[:, GYRO] @ both[:, DT] / duration
+                merged[0, SPEED : GYRO + 1] = both[:, DT] @ both[:, SPEED : GYRO + 1] / duration
+                merged[0, DT] = duration
                 self.stretches[-1] = Stretch(merged, fix or last.fix)
                 return
         self.stretches.append(stretch)
@@ -196,9 +204,9 @@ def refit(
     return ends[best.tobytes()]
 
 
-def _free_levels(legs: list[Leg], known: Knowledge) -> Floats:
+def _free_levels(legs: list[Leg], known: Knowledge) -> Mask:
     """Those that these legs can tell anything about. Each one costs a candidate."""
-    exposed = sum(leg.path.exposure for leg in legs) > 0
+    exposed = np.any([leg.path.exposure for leg in legs], 0)
     fixes = [leg.fix for leg in legs if leg.fix and not leg.fix.is_given]
     is_stated = any(fix.std for fix in fixes)
     is_tracked = bool(fixes) and exposed[planar.MOVED]
@@ -225,6 +233,7 @@ def _free_levels(legs: list[Leg], known: Knowledge) -> Floats:
             stated_white=is_stated and known.drifts,
             unequal_wheels=needs_wheels,
             bias=has_gyro,
+            lag=is_tracked,
             offset=is_tracked and known.offset is None,
             minor_terms=is_tracked,
             speed_kernels=has_kernels and is_tracked,

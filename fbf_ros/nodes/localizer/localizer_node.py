@@ -1,5 +1,6 @@
 """The node: it finds each topic's type, carries messages to the localizer, and keeps what that learns."""
 
+import contextlib
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -10,7 +11,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from fbf_ros.fbf.errors import FbfError, ModelFileError, SettingError
+from fbf_ros.fbf.errors import DataError, FbfError, ModelFileError, SettingError
 from fbf_ros.stream.health.diagnostics import Report
 from fbf_ros.stream.health.notices import Level
 from fbf_ros.stream.localization.fusion import STATIC_TOPIC, Fusion
@@ -48,7 +49,9 @@ class LocalizerNode(Node):
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 10)
         self._listen_to_transforms()
         self._looking = steady_timer(self, LOOK_PERIOD, self._look)
-        steady_timer(self, LOOK_PERIOD, self._publish)  # for the last sample before a pause
+        steady_timer(
+            self, LOOK_PERIOD, lambda: self._on_messages([], naps=False)
+        )  # for the last sample before a pause
         steady_timer(self, 1.0, self._report)
         steady_timer(self, SAVE_PERIOD, self._save)
 
@@ -91,8 +94,12 @@ class LocalizerNode(Node):
         )
         if self._config.publish_map_tf and not self._config.publish_odom_tf:
             decoder = Decoder(kind)
-            hear = self._broadcasts.hear_transforms
-            self.create_subscription(kind, TF_TOPIC, lambda data: hear(decoder.decode(data)), 100, raw=True)
+
+            def hear(data: Any) -> None:
+                with contextlib.suppress(DataError):
+                    self._broadcasts.hear_transforms(decoder.decode(data))
+
+            self.create_subscription(kind, TF_TOPIC, hear, 100, raw=True)
 
     def _look(self) -> None:
         for topic in list(self._awaited):
@@ -111,7 +118,7 @@ class LocalizerNode(Node):
         self._problems.pop(topic, None)
         self.get_logger().info(f"subscribed to {self.resolve_topic_name(topic)} ({type_name})")
 
-    def _on_messages(self, letters: list[Letter]) -> None:
+    def _on_messages(self, letters: list[Letter], naps: bool = True) -> None:
         receipt = self.get_clock().now().nanoseconds
         now = time.monotonic()
         for topic, message in letters:
@@ -120,7 +127,7 @@ class LocalizerNode(Node):
                 self._fusion.push(topic, message, receipt)
             except FbfError as error:
                 self._complain(topic, str(error))
-        if self._publish() and self._mailbox.reads_all:
+        if self._publish() and naps and self._mailbox.reads_all:
             time.sleep(max(self._due - time.monotonic(), 0.0))  # the next batch gathers meanwhile
 
     def _publish(self) -> bool:

@@ -41,7 +41,7 @@ class StaticFrames:
             root, pose = self._from_root(frame.lstrip("/"))
             base_root, base_pose = self._from_root(base)
             is_joined = root == base_root and frame.lstrip("/") != base
-            self._found[frame, base] = np.linalg.solve(base_pose, pose) if is_joined else None
+            self._found[frame, base] = np.linalg.solve(base_pose, pose).astype(float) if is_joined else None
         return self._found[frame, base]
 
     def _from_root(self, frame: str) -> tuple[str, Floats]:

@@ -67,6 +67,18 @@ def test_an_hour_at_rest_teaches_the_bias_and_moves_nothing(localize):
     assert "gyro bias 0.03" in run.localizer.describe()
 
 
+@pytest.mark.parametrize("crawl", [0.0, 0.03])
+def test_wheels_that_dither_still_stand_unless_they_crawl(crawl):
+    noise = np.random.default_rng(0).normal(0, 0.005, (1200, 3))
+    localizer = Localizer(has_fix=False)
+    for step, (speed, turn_rate, gyro) in enumerate(noise.tolist()):
+        rate = crawl / 2 * (step > 400)
+        localizer.add_gyro(step / 20, 0.01 + rate + gyro)
+        localizer.add_odometry(step / 20, crawl * (step > 400) + speed, rate + turn_rate)
+    x, y, yaw = localizer.estimate().odom
+    assert (np.hypot(x, y), yaw) == pytest.approx((40 * crawl, 20 * crawl), abs=0.04)
+
+
 def test_noisy_fixes_do_not_move_a_robot_at_rest(localize):
     run = localize(replace(ROVER, rate=2, stops=((20, 200),)).drive(200, 0))
     assert np.ptp(run.estimate.pose[run.estimate.time > 100], axis=0).max() < 0.04

@@ -171,3 +171,10 @@ def test_smoothing_bridges_an_outage_and_knows_the_first_heading(localize, seed)
     assert smoothed.rmse(40, 65) < 0.8 * run.rmse(40, 65)
     assert smoothed.coverage() > 0.85
     assert np.cos(smoothed.estimate.pose[0, 2] - drive.pose[0, 2]) > 0.99
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[3] / "docs/localization.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert "wheels read 3.0% high" in capsys.readouterr().out
