@@ -52,6 +52,9 @@ def show(demo: Demo, picture: Path, interrupted: Callable[[], bool]) -> int:
     if not problem and len(run[TRUTH]) < KEPT_UP * demo.steps:
         advice = f"the estimator fell behind, which spoils the score; try a --rate below {demo.rate:g}"
         print(f"demo: {advice}", file=sys.stderr)
+    elif (load := os.getloadavg()[0]) > len(os.sched_getaffinity(0)):
+        cause = f"the machine's load is {load:.1f}, and tuning takes only spare time, so the score suffers"
+        print(f"demo: {cause}; try a --rate below {demo.rate:g}", file=sys.stderr)
     try:
         save_picture(demo, run, picture)
     except OSError as error:
