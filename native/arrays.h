@@ -89,7 +89,7 @@ typedef struct {
   X(double, learned, z.F * z.N) X(double, rows, z.n * z.N) X(double, moved, z.n)                   \
   X(double, tangent, z.n * z.n) X(double, shared, z.n * z.F) X(double, jacobian, z.R * z.n)        \
   X(double, distance, z.c) X(double, signs, z.R) X(double, factors, z.R)    \
-  X(double, parts, 3 * z.total)
+  X(double, drive, z.n * z.F) X(double, parts, 3 * z.total)
 
 #define BOUND_FIELD(owner, attribute, type, name, count) type *name;
 #define SCRATCH_FIELD(type, name, count) type *name;
@@ -125,24 +125,36 @@ INLINE double short_dot(const double *a, const double *b, ptrdiff_t count) {
   return sum;
 }
 
+// out = rows · x, for a square matrix. Four sums at once keep the processor busy.
+INLINE void multiply(double *restrict out, const double *restrict rows, const double *restrict x, ptrdiff_t count) {
+  ptrdiff_t i = 0;
+  for (; i + 4 <= count; i += 4, rows += 4 * count) {
+    double a = 0, b = 0, c = 0, d = 0;
+#pragma omp simd reduction(+ : a, b, c, d)
+    EACH(j, count) {
+      a += rows[j] * x[j], b += rows[count + j] * x[j];
+      c += rows[2 * count + j] * x[j], d += rows[3 * count + j] * x[j];
+    }
+    out[i] = a, out[i + 1] = b, out[i + 2] = c, out[i + 3] = d;
+  }
+  for (; i < count; i++, rows += count) out[i] = dot(rows, x, count);
+}
+
+// As `add_rows`, for the next `WIDTH` columns, whose sums stay in registers.
+#define ADD_COLUMNS(WIDTH)                                                             \
+  for (; length >= WIDTH; length -= WIDTH, out += WIDTH, rows += WIDTH) {              \
+    Four sums[WIDTH / 4];                                                              \
+    EACH(j, WIDTH / 4) sums[j] = ((Four *)out)[j];                                     \
+    EACH(i, count) EACH(j, WIDTH / 4) sums[j] += factors[i] * ((const Four *)(rows + i * stride))[j]; \
+    EACH(j, WIDTH / 4) ((Four *)out)[j] = sums[j];                                     \
+  }
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+
 // out += factors · rows, for `count` rows that lie `stride` apart.
 INLINE void add_rows(double *restrict out, const double *restrict factors, const double *restrict rows,
                      ptrdiff_t count, ptrdiff_t stride, ptrdiff_t length) {
-  for (; count >= 4; count -= 4, factors += 4, rows += 4 * stride) {
-    const double a = factors[0], b = factors[1], c = factors[2], d = factors[3];
-    if (a == 0 && b == 0 && c == 0 && d == 0) continue;
-#pragma omp simd
-    EACH(j, length)
-      out[j] = out[j] + a * rows[j] + b * rows[stride + j] + c * rows[2 * stride + j] + d * rows[3 * stride + j];
-  }
-  for (; count >= 2; count -= 2, factors += 2, rows += 2 * stride) {
-    const double a = factors[0], b = factors[1];
-#pragma omp simd
-    EACH(j, length) out[j] = out[j] + a * rows[j] + b * rows[stride + j];
-  }
-  if (count) {
-    const double a = factors[0];
-#pragma omp simd
-    EACH(j, length) out[j] += a * rows[j];
-  }
+  ADD_COLUMNS(32)
+  ADD_COLUMNS(16)
+  ADD_COLUMNS(8)
+  EACH(j, length) EACH(i, count) out[j] += factors[i] * rows[i * stride + j];
 }

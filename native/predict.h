@@ -31,9 +31,10 @@ INLINE void let_weights_drift(const Sizes z, Block *b, double length) {
 
 INLINE void predict_once(Model *m, const Sizes z, Block *b, const double *row) {
   const ptrdiff_t n = z.n, N = z.N & -LINE, F = z.driving, stride = 2 * n + F;
-  double *P = b->covariance, *A = m->tangent;
-  const double *B = b->matrices + n, *Q = B + F;
+  double *P = b->covariance, *A = m->tangent, *B = m->drive;
+  const double *Q = b->matrices + n + F;
   EACH(i, n) EACH(j, n) A[i * n + j] = b->matrices[i * stride + j];
+  EACH(i, n) EACH(f, F) B[i * F + f] = b->matrices[i * stride + n + f];
   EACH(i, n) m->moved[i] = short_dot(A + i * n, b->mean, n);
   if (z.knows_transition) {
     const double *point = row + z.transition_tangent, *value = point + z.c, *slopes = value + z.c;
@@ -42,6 +43,7 @@ INLINE void predict_once(Model *m, const Sizes z, Block *b, const double *row) {
       const Channel *own = b->channels + i;
       m->moved[i] = (value[i] + short_dot(slopes + i * z.c, m->distance, z.c) - own->offset) / own->scale;
       EACH(j, z.c) A[i * n + j] = slopes[i * z.c + j] * b->channels[j].scale / own->scale;
+      EACH(j, F ? z.c : 0) if (j != i && !b->channels[j].has_sensor) B[i * F + j] = A[i * n + j] * B[j * F + j] / 2;
     }
   }
   if (F) linearise(m, z, b, 0, F);
@@ -55,10 +57,10 @@ INLINE void predict_once(Model *m, const Sizes z, Block *b, const double *row) {
   EACH(i, n) {
     double *out = m->rows + i * N;
     add_rows(out, A + i * n, P, n, N, N);
-    add_rows(out, B + i * stride, m->learned, F, N, N);
+    add_rows(out, B + i * F, m->learned, F, N, N);
     EACH(f, F) m->shared[i * F + f] = short_dot(out, m->slope + f * n, n) + dot(out + n + f * z.M, m->psi, z.M) +
-                                      short_dot(B + i * stride, m->residual + f * F, F);
-    b->mean[i] = m->moved[i] + short_dot(B + i * stride, m->values, F);
+                                      short_dot(B + i * F, m->residual + f * F, F);
+    b->mean[i] = m->moved[i] + short_dot(B + i * F, m->values, F);
   }
   EACH(i, n) {
     const double *out = m->rows + i * N;
@@ -66,7 +68,7 @@ INLINE void predict_once(Model *m, const Sizes z, Block *b, const double *row) {
     memcpy(P + i * N + n, out + n, (size_t)(N - n) * sizeof *P);
     for (ptrdiff_t j = n; j < N; j++) P[j * N + i] = out[j];
     EACH(j, i + 1) P[i * N + j] = P[j * N + i] =
-        short_dot(out, A + j * n, n) + short_dot(m->shared + i * F, B + j * stride, F) + scale * Q[i * stride + j];
+        short_dot(out, A + j * n, n) + short_dot(m->shared + i * F, B + j * F, F) + scale * Q[i * stride + j];
   }
   EACH(c, z.c) if (b->status[c].unsettled > 0) {
     P[b->channels[c].first * (N + 1)] += UNSETTLED_VARIANCE;

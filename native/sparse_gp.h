@@ -98,7 +98,7 @@ INLINE void linearise(Model *m, const Sizes z, const Block *b, ptrdiff_t first, 
   evaluate_at(m, z, b, NULL, 0);
   EACH(j, z.d) b->point[j] = m->at[j];
   EACH(k, z.K) b->kernels[k] = m->near[k];
-  EACH(k, z.K) whitened[k] = dot(b->whitener + k * z.K, m->near, z.K);
+  multiply(whitened, b->whitener, m->near, z.K);
   const double unexplained = z.K ? most(1 - dot(whitened, whitened, z.K), 0) : 0;
   EACH(f, count) m->residual[f * count + f] = unexplained * b->prior[(first + f + 1) * z.M - 1];
 
@@ -110,7 +110,7 @@ INLINE void linearise(Model *m, const Sizes z, const Block *b, ptrdiff_t first, 
       evaluate_at(m, z, b, m->root + p / 2 * z.n, p % 2 ? -1 : 1);
       add_point(m, z, b, weights, count, share, m->outputs + p * count);
     }
-    EACH(k, z.K) whitened[k] = dot(b->whitener + k * z.K, m->mean_near, z.K);
+    multiply(whitened, b->whitener, m->mean_near, z.K);
     EACH(p, 2 * z.n) if (b->states[p / 2].is_seen) {
       double *misses = m->outputs + p * count;
       EACH(f, count)

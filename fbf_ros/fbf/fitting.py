@@ -10,7 +10,6 @@ from .arrays import Floats
 from .errors import DataError, SettingError
 from .filter import FunctionalBayesianFilter
 from .layout import Recording, as_rows, measured_rows
-from .learning.dropouts import simulate_dropouts
 from .learning.history import ROOM
 from .learning.objective import Objective
 from .learning.search import Job, Tuned, guess, tune
@@ -162,7 +161,8 @@ def _held_back_errors(
     measured = objective.measured[objective.measured >= split - 1]
     for length in (1, horizon):
         pairs = np.column_stack([measured[:-length], measured[length:]])[:: max(length // 5, 1)]
-        errors = simulate_dropouts(objective, model.design, dict((pairs + 1).tolist())).errors
+        errors = objective.forecasts(model.design, objective.dropouts_from(dict((pairs + 1).tolist())))[0]
+        errors = errors[:, [model.layout.sensors.index(c) for c in range(model.layout.n_states)]]
         counts = np.isfinite(errors).sum(0)
         results.append(np.sqrt(np.nansum(errors**2, 0) / np.where(counts, counts, np.nan)))
     return results[0], results[1]

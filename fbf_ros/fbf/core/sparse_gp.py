@@ -16,10 +16,14 @@ NEAREST = 1e-12
 
 def gram(kernel: Any, a: Floats, b: Floats, sharpness: Floats, cap: Floats | None = None) -> Floats:
     """The kernel between points of shapes (…, i, d) and (…, j, d). `sharpness` is one over the widths²."""
-    squares = np.square(a[..., :, None, :] - b[..., None, :, :])
-    if cap is not None and np.isfinite(cap).any():
-        squares = np.minimum(squares, cap[..., None, None, :])
-    return kernel.profile((squares @ sharpness[..., None, :, None])[..., 0])[0]
+    is_capped = np.isfinite(cap).reshape(-1, a.shape[-1]).any(0) if cap is not None and a.size else False
+    root = np.sqrt(sharpness * np.logical_not(is_capped))[..., None, :]
+    x, y = a * root, b * root
+    squares = (x * x).sum(-1)[..., None] + (y * y).sum(-1)[..., None, :] - 2 * x @ y.swapaxes(-1, -2)
+    for j in np.flatnonzero(is_capped):
+        along = np.minimum(np.square(a[..., :, None, j] - b[..., None, :, j]), cap[..., j, None, None])  # type: ignore[index]
+        squares += sharpness[..., j, None, None] * along
+    return kernel.profile(np.maximum(squares, 0.0))[0]
 
 
 def whitener_of(gram: Floats) -> Floats:
@@ -29,12 +33,16 @@ def whitener_of(gram: Floats) -> Floats:
 
 def select_centres(gram: Floats, count: int) -> Integers:
     """Up to `count` of the points, each time the one that explains most of what the others have left."""
-    left, chosen = gram.copy(), []
-    while len(chosen) < count and (is_new := left.diagonal() >= LEAST_VARIANCE).any():
-        explained = np.einsum("ij,ij->i", left, left) / np.maximum(left.diagonal(), LEAST_VARIANCE)
-        best = int((explained * is_new).astype(np.float32).argmax())  # rounding must not pick among equals
+    # What is left of the Gram matrix is gram − factorᵀ · factor. Only its diagonal and its rows' norms are kept.
+    factor, left, norms = np.zeros((count, len(gram))), gram.diagonal().copy(), np.einsum("ij,ij->i", gram, gram)
+    chosen: list[int] = []
+    while len(chosen) < count and (is_new := left >= LEAST_VARIANCE).any():
+        explained = np.where(is_new, norms / np.maximum(left, LEAST_VARIANCE), -1.0)
+        best = int(explained.astype(np.float32).argmax())  # rounding must not pick among equals
+        row = (gram[best] - factor[:, best] @ factor) / np.sqrt(left[best])
+        norms += row * (row * (row @ row) - 2 * (gram @ row - (factor @ row) @ factor))
+        factor[len(chosen)], left = row, left - row * row
         chosen.append(best)
-        left -= np.outer(left[best], left[best] / left[best, best])
     return np.array(chosen, dtype=int)
 
 

@@ -11,7 +11,6 @@ Blocks are padded to the largest, with elements that have no variance and no eff
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -184,11 +183,6 @@ class Belief:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Belief, (self.size, self.memory)
-
-
-def stacked(systems: Sequence[System]) -> System:
-    """Candidates of one size as one batch."""
-    return systems[0] if len(systems) == 1 else System(*map(np.concatenate, zip(*systems, strict=True)))
 
 
 def tangent_columns(size: Sizes) -> tuple[slice, slice]:

@@ -9,7 +9,7 @@ from ..core.system import DEVIATION, HORIZONS, INNOVATION
 from ..estimate import Z_95
 from ..models.model import Model
 from .correlation import error_correlations
-from .dropouts import Forecasts
+from .dropouts import Dropouts
 
 LEAST_EVIDENCE = 0.5  # the smallest factor that one horizon can argue for
 LEANING = 0.25  # the weight of the next octave's evidence
@@ -18,16 +18,19 @@ GAINS = 0.05, 1 - 1e-9  # a smaller one drowns in the error of the noise's estim
 MEDIAN_SQUARE = 0.455  # of a standard Gaussian
 
 
-def calibrate(model: Model, forecasts: Forecasts, outcomes: Floats) -> None:
-    """`outcomes` are the model's own, of shape (rows, 3, readings)."""
+def calibrate(model: Model, dropouts: Dropouts, errors: Floats, deviations: Floats, outcomes: Floats) -> None:
+    """`errors` and `deviations` are those in `dropouts`. `outcomes` are the model's own, of shape (rows, 3, readings)."""
     layout, system = model.layout, model.system
     sensors = [layout.sensors.index(c) for c in range(layout.n_states)]
     noises = np.array([model.reading_variance(j) for j in sensors])
     inflation = system.inflation.reshape(-1, HORIZONS)
-    inflation[:] = [_inflation(forecasts, c, noise) for c, noise in enumerate(noises)]
+    inflation[:] = [
+        _inflation(dropouts, j, errors[:, j] ** 2, deviations[:, j] ** 2 - noise, noise)
+        for j, noise in zip(sensors, noises, strict=True)
+    ]
     if layout.n_states > 1 and not (layout.n_observations or layout.is_known):  # else P knows better
-        deviations = [x[np.isfinite(x)] for x in outcomes[:, DEVIATION, sensors].T]
-        usual = np.array([np.median(x) if len(x) else 1.0 for x in deviations])
+        found = [x[np.isfinite(x)] for x in outcomes[:, DEVIATION, sensors].T]
+        usual = np.array([np.median(x) if len(x) else 1.0 for x in found])
         gains = np.clip(1 - noises / usual**2, *GAINS)
         correlation = error_correlations(outcomes[:, INNOVATION, sensors], gains)
         if (correlation != np.eye(layout.n_states)).any():
@@ -35,16 +38,14 @@ def calibrate(model: Model, forecasts: Forecasts, outcomes: Floats) -> None:
             system.channels["noise"] = noises.reshape(system.channels.shape) / system.channels["scale"] ** 2
 
 
-def _inflation(forecasts: Forecasts, c: int, noise: float) -> Floats:
+def _inflation(dropouts: Dropouts, j: int, squares: Floats, variances: Floats, noise: float) -> Floats:
     """Never below 1. The winner of a search has been lucky, and later data would not bear a narrowing out."""
     logs, weights = np.zeros((2, HORIZONS))
     for octave in range(HORIZONS):
-        chosen = (forecasts.octaves[:, c] == octave) & np.isfinite(forecasts.errors[:, c])
+        chosen = (dropouts.octaves[:, j] == octave) & np.isfinite(squares)
         if chosen.sum() > 2:
-            squares, totals = forecasts.errors[chosen, c] ** 2, forecasts.deviations[chosen, c] ** 2
-            logs[octave], clarity = _needed(squares, totals - noise, noise)
-            # Dropouts that overlap count as one.
-            weights[octave] = len(np.unique(forecasts.starts[chosen] // 2**octave)) * clarity**2
+            logs[octave], clarity = _needed(squares[chosen], variances[chosen], noise)
+            weights[octave] = dropouts.attempts[octave, j] * clarity**2
     # Each horizon leans on its neighbours, and on a factor of 1 where the dropouts show nothing.
     octaves = np.arange(HORIZONS)
     leaning = LEANING ** np.abs(octaves - octaves[:, None]) * weights

@@ -1,8 +1,10 @@
 """The one objective: the negative log-likelihood of the readings, each predicted before it is learned from.
 
-Every candidate skips the same outliers, follows the same jumps and keeps its centres, so it is smooth.
+They are predicted one step ahead, and again from far ahead in simulated dropouts. Every candidate skips the
+same outliers, follows the same jumps and keeps its centres, so the objective is smooth.
 """
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,10 +20,16 @@ from ..models.design import Design
 from ..models.gate import follow_jump
 from ..models.model import Candidates, clock_of, timings_of
 from ..models.plan import Block, plan_blocks, sizes_of
+from .dropouts import Dropouts, plan_dropouts
 from .survey import Survey
 
 # A model is judged by what it becomes, not by how it starts; but a short recording has no rows to spare.
 UNSCORED_ROWS, UNSCORED_SHARES = (300, 800), (0.1, 0.35)
+import os
+# Behind a clean sensor there is little to denoise, and a model's use is in its forecasts. The dropouts then count
+# for so much beside the single steps; and for nothing, as the noise grows from one share of the spread to another.
+FORESIGHT = float(os.environ.get('F', 1.0))
+CLEAN, NOISY = 0.02, 0.06
 POINTS_PER_CENTRE = 4  # among which the centres are chosen
 BATCH_BYTES = 2**25
 
@@ -45,10 +53,25 @@ class Objective:
         self._scripts: dict[bool, tuple[Floats, Floats, dict[int, list[tuple[int, bool]]]]] = {}
         self._points: dict[Any, Floats] = {}
         self._centres: dict[Any, list[Floats]] = {}
+        shares = [max(x.noise / x.scale, CLEAN) for x in survey.scales.signals[: layout.n_measured]]
+        self._foresight = FORESIGHT * np.maximum(np.log(NOISY / np.array(shares)) / math.log(NOISY / CLEAN), 0.0)
+
+    @functools.cached_property
+    def _no_dropouts(self) -> Dropouts:
+        return self.dropouts_from({})
+
+    @functools.cached_property
+    def dropouts(self) -> Dropouts:
+        return self.dropouts_from(plan_dropouts(self.measured[self.measured >= self.first]))
+
+    def dropouts_from(self, ends: dict[int, int]) -> Dropouts:
+        return Dropouts(self.layout, self.survey, ends, self._script(False)[2])
 
     def __call__(self, designs: Sequence[Design]) -> Floats:
         """The outcomes of the scored readings, shape (rows, designs, 3, readings); NaN for the others."""
-        found = np.empty((len(self.rows) - self.first, len(designs), 3, self.layout.n_measured))
+        is_scored = self.survey.is_scored[self.first :]
+        dropouts = self.dropouts if self._foresight.any() else self._no_dropouts
+        found = np.empty((len(is_scored) + len(dropouts.octaves), len(designs), 3, self.layout.n_measured))
         batches = defaultdict(list)
         for k, design in enumerate(designs):
             blocks = plan_blocks(self.layout, self.survey.scales, design)
@@ -60,23 +83,40 @@ class Objective:
             for start in range(0, len(members), at_once):
                 places, plans = zip(*members[start : start + at_once], strict=True)
                 models = Candidates(self.layout, self.survey.scales, plans, size, self.centres(plans[0][0]))
-                outcomes = models.blank_outcomes(len(self.rows))
-                list(self.replay(models, plans[0][0], outcomes))
-                found[:, list(places)] = outcomes[self.first :]
-        np.copyto(found, math.nan, where=~self.survey.is_scored[self.first :, None, None])
+                outcomes, blind = self._simulate(models, plans[0][0], dropouts)
+                found[: len(is_scored), list(places)] = np.where(is_scored[:, None, None], outcomes[self.first :], math.nan)
+                found[len(is_scored) :, list(places)] = dropouts.scored(blind, self._foresight * is_scored.sum(0))
         return found
 
-    def candidate(self, design: Design) -> Candidates:
+    def forecasts(self, design: Design, dropouts: Dropouts) -> tuple[Floats, Floats]:
+        """The errors in `dropouts` and their expected deviations, both with the sensors' noise."""
         blocks = plan_blocks(self.layout, self.survey.scales, design)
         size = sizes_of(self.layout, design, blocks)
-        return Candidates(self.layout, self.survey.scales, [(design, blocks)], size, self.centres(design))
+        model = Candidates(self.layout, self.survey.scales, [(design, blocks)], size, self.centres(design))
+        _, innovations, deviations = self._simulate(model, design, dropouts)[1][:, 0].swapaxes(0, 1)
+        return np.where(dropouts.octaves >= 0, innovations * deviations, math.nan), deviations
 
-    def replay(
+    def _simulate(self, models: Candidates, design: Design, dropouts: Dropouts) -> tuple[Floats, Floats]:
+        """The outcomes of all rows, and those of the dropouts."""
+        rows, timings, _ = self._script(design.takes_whole_steps)
+        if self.layout.n_observations and not self.layout.knows_observation:
+            rows = rows.copy()
+            rows[:, self.layout.observation_columns] = math.nan
+        outcomes, blind = models.blank_outcomes(len(rows)), models.blank_outcomes(len(dropouts.octaves))
+        memory, done = np.empty_like(models.belief.memory), 0
+        for start in self._replay(models, design, outcomes, list(dropouts.ends)):
+            count, memory[:] = dropouts.ends[start] - start, models.belief.memory
+            models.routines.replay(rows[start:], blind[done:], timings[start:], 0, count, False, True)
+            models.belief.memory[:], done = memory, done + count
+        self._charge(models, done)
+        return outcomes, blind
+
+    def _replay(
         self, models: Candidates, design: Design, outcomes: Floats, pauses: Sequence[int] | Integers = ()
     ) -> Iterator[int]:
         """Let `models` learn from all rows, and pause before each of the rows `pauses`."""
-        rows, timings, events = self.script(design)
-        self.charge(models, len(rows))
+        rows, timings, events = self._script(design.takes_whole_steps)
+        self._charge(models, len(rows))
         done, paused = 0, set(map(int, pauses))
         for t in sorted({*events, *paused, len(rows)}):
             while done < t:
@@ -95,17 +135,17 @@ class Objective:
                 )
                 done = t + 1
 
-    def charge(self, models: Candidates, count: int) -> None:
+    def _charge(self, models: Candidates, count: int) -> None:
         size = models.belief.size
         passes = 2 + size.sensors / 3
         kernels = size.centres * (size.centres + size.regressors) * (1 + size.is_cubature * size.states / 2)
         per_block = 1e-7 * (1 + size.sensors) + 5e-11 * passes * size.joint**2 + 2e-10 * kernels
         self.work += count * size.candidates * size.blocks * per_block
 
-    def script(self, design: Design) -> tuple[Floats, Floats, dict[int, list[tuple[int, bool]]]]:
+    def _script(self, whole_steps: bool) -> tuple[Floats, Floats, dict[int, list[tuple[int, bool]]]]:
         """The rows and their timings; and by row, the readings that start a channel or a sensor's offset."""
         layout, survey = self.layout, self.survey
-        clock = clock_of(survey.scales, design)
+        clock = clock_of(survey.scales, whole_steps)
         if clock.whole_steps in self._scripts:
             return self._scripts[clock.whole_steps]
         timings, rows = timings_of(clock, self._given, layout, survey.scales), self.rows.copy()
@@ -137,7 +177,7 @@ class Objective:
             picks = np.linspace(
                 len(self.measured) - 1, 0, POINTS_PER_CENTRE * design.max_centres, endpoint=False
             )
-            pauses = self.replay(
+            pauses = self._replay(
                 model, design, model.blank_outcomes(len(self.rows)), self.measured[picks.astype(int)] + 1
             )
             self._points[key] = np.nan_to_num(np.stack([model.belief.point.copy() for _ in pauses], 1))

@@ -47,7 +47,8 @@ def first_guess(
     parts: dict[Place, Part] = {}
     for c, signal in enumerate(leads):
         parts[Place(Motion.kind, c)] = motion.guess(signal, structure.order)
-        parts[Place(Weights.kind, c)] = _weights(Weights(), structure.terms)
+        # An unmeasured state is known only by its effect on these, so a remainder there would redefine it.
+        parts[Place(Weights.kind, c)] = _weights(Weights(), "none" if c in survey.witnesses else structure.terms)
     for f in range(n, n + layout.n_observations):
         weights = Weights(kernel_prior=OBSERVED_PRIOR, forgetting=0.0)
         parts[Place(Weights.kind, f)] = _weights(weights, structure.observation_terms)
@@ -57,12 +58,12 @@ def first_guess(
                 flaw = replace(flaw, noise_std=min(flaw.noise_std, ROUGHEST * signal.scale))
             parts[Place(Flaw.kind, j, flaw.name)] = flaw
 
+    chain = motion.guess(leads[0], structure.order).chain(leads[0])
     width = OBSERVED_WIDTH if observes else motion.kernel_width
     kernel = part_class("kernel", structure.kernel)(kernel_width=width, rate_kernel_width=width)
     parts[Place(Kernel.kind)] = _only(
         _only(kernel, **dict.fromkeys(kernel.numbers(), structure.has_kernels)),
-        rate_kernel_width=sees_all
-        and len(motion.guess(leads[0], structure.order).chain(leads[0]).spreads) > 1,
+        rate_kernel_width=bool(layout.unmeasured) or (sees_all and len(chain.spreads) > 1),
         input_kernel_width=sees_all and layout.n_inputs > 0,
         mode_kernel_width=layout.n_modes > 0,
     )

@@ -1,7 +1,7 @@
 """The one trainer: from a recording to the best model that a bounded amount of work can find.
 
-A short list of structures is scored once. The leader and its challengers then take turns with the optimiser,
-and simulated dropouts choose among the finalists. The work is counted and not timed, so the result repeats.
+A short list of structures is scored once. The leader and its challengers then take turns with the optimiser.
+The work is counted and not timed, so the result repeats.
 """
 
 import contextlib
@@ -21,7 +21,6 @@ from ..models.plan import plan_blocks, sizes_of
 from ..models.registry import PARTS, part_class
 from ..settings import Settings
 from .calibration import calibrate
-from .dropouts import log_errors, plan_dropouts, simulate_dropouts
 from .objective import Objective
 from .optimiser import improve, total_losses
 from .priors import allowed_forms, first_guess
@@ -33,8 +32,6 @@ MOST_TURNS = 6  # in a tuning, at usual effort
 WORK_PER_ROW = 6e-4  # in the units of `Objective.work`, after which no challenger gets another turn
 MOST_BLOCK_ROWS = 16384  # a model of many blocks is searched on its latest rows only
 WEARINESS = 1.5  # places in the ranking that a challenger loses for each turn that it has had of late
-FINALISTS = 3
-SURE = 2.0  # standard errors, by which a finalist must beat the leader in dropouts
 
 
 @dataclass(frozen=True)
@@ -128,12 +125,10 @@ def tune(job: Job) -> Tuned:
         if is_last:
             break
     runners.sort(key=lambda runner: runner.standing)
-    winner = _choose(runners, objective)
-    runners.sort(key=lambda runner: runner is not winner)
 
     pool = tuple(Candidate(runner.design, 0.5 * runner.turns) for runner in runners)
     objective = objective if len(objective.rows) == len(rows) else Objective(layout, survey, rows)
-    return Tuned(*_train(winner.design, objective, job), pool)
+    return Tuned(*_train(pool[0].design, objective, job), pool)
 
 
 def _race(job: Job, objective: Objective) -> list[_Runner]:
@@ -196,24 +191,6 @@ def _take_turn(runner: _Runner, objective: Objective) -> None:
             runner.x, runner.value = best, value
 
 
-def _choose(runners: list[_Runner], objective: Objective) -> _Runner:
-    """The leader, unless a finalist clearly forecasts better. One that learns nothing is always among them."""
-    plain = [r for r in runners if r.design.structure.terms == r.design.structure.observation_terms == "none"]
-    finalists = runners[:FINALISTS] + [r for r in plain[:1] if all(r is not f for f in runners[:FINALISTS])]
-    dropouts = plan_dropouts(objective.measured[objective.measured >= objective.first])
-    if len(finalists) < 2 or len(dropouts) < 8:
-        return runners[0]
-    resolution = np.array([signal.resolution for signal in objective.survey.scales.lead_signals])
-    errors = np.array(
-        [log_errors(simulate_dropouts(objective, r.design, dropouts), resolution) for r in finalists]
-    )
-    if errors.shape[1] < 2:
-        return runners[0]
-    gains = errors[0] - errors
-    sure_gains = gains.mean(1) - SURE * gains.std(1) / math.sqrt(gains.shape[1])
-    return finalists[int(np.nan_to_num(sure_gains, nan=-1.0).argmax())]
-
-
 def _train(design: Design, objective: Objective, job: Job) -> tuple[Model, Floats]:
     """Learn from the rows, and first from the job's older ones if that predicts better; then calibrate."""
     models, scored = [_model_of(design, objective)], slice(objective.first, None)
@@ -222,6 +199,5 @@ def _train(design: Design, objective: Objective, job: Job) -> tuple[Model, Float
         models[1].replay(job.rows[: job.start])
     results = [(model, model.replay(job.rows[job.start :])[scored, 0]) for model in models]
     model, outcomes = min(results, key=lambda result: np.nansum(result[1][:, LOSS]))
-    dropouts = plan_dropouts(objective.measured[objective.measured >= objective.first])
-    calibrate(model, simulate_dropouts(objective, design, dropouts), outcomes)
+    calibrate(model, objective.dropouts, *objective.forecasts(design, objective.dropouts), outcomes)
     return model, outcomes[:, LOSS]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import LARGEST, Floats, Mask
 from ..core.clock import LONGEST, Clock
+from ..core.system import wrap
 from ..layout import Layout
 from ..models.outlook import response_time
 from ..models.registry import part_classes
@@ -40,6 +41,7 @@ class Survey:
         flaws: Of each sensor and observation.
         responses: See `Outlook`; empty if no input seems to act late.
         jitters: Whether many steps are not whole periods.
+        witnesses: The measured states that a known transition moves by unmeasured ones.
     """
 
     scales: Scales
@@ -51,6 +53,7 @@ class Survey:
     flaws: list[list[Flaw]]
     responses: tuple[int, ...]
     jitters: bool
+    witnesses: tuple[int, ...]
 
     def of_rows(self, chosen: slice) -> "Survey":
         names = ("times", "is_true", "is_used", "is_scored", "is_jump")
@@ -84,6 +87,8 @@ def examine(
             bandwidth=settings.bandwidth and settings.bandwidth * period,
             declared=layout.declared_of(j),
         )
+        if layout.knows_observation and j >= n_sensors:
+            readings = replace(readings, values=readings.values + _expected(rows[readings.rows], layout, j - n_sensors))
         flaws.append([])
         for kind in (kind for kind in part_classes("flaw") if j < n_sensors or kind.is_universal):
             if (flaw := kind.find(readings)) is not None:
@@ -117,7 +122,9 @@ def examine(
         if len(sensors[lead].values) < min(ENOUGH, len(estimates.values) // 2):
             signals[lead] = _inferred(signals[lead], estimates.signal)
     for j in range(n_sensors, layout.n_measured if layout.knows_observation else 0):
-        signals[j] = replace(signals[j], offset=0.0, scale=math.hypot(signals[j].offset, signals[j].scale))
+        errors = np.abs(rows[sensors[j].rows, 1 + j])
+        spread = quantile(errors, 0.68) if len(errors) else 0.0
+        signals[j] = replace(signals[j], offset=0.0, scale=max(spread, signals[j].noise))
 
     labels = tuple(int(mode.values.max(initial=0)) for mode in inputs[layout.n_inputs :])
     heard = tuple(len(readings.values) for readings in sensors[:n_sensors])
@@ -125,9 +132,25 @@ def examine(
     responses = _responses(inputs[: layout.n_inputs], [sensors[j] for j in leads]) if is_thorough else ()
     steps = np.diff(times)
     jitters = bool(np.sum(np.abs(steps - np.round(steps)) > JITTER) > LEAST_JITTERED * len(steps))
-    return Survey(
-        scales, times, is_true, is_used, is_scored & is_used & ~is_jump, is_jump, flaws, responses, jitters
-    )
+    is_scored &= is_used & ~is_jump
+    masks = is_true, is_used, is_scored, is_jump
+    return Survey(scales, times, *masks, flaws, responses, jitters, _witnesses(rows, layout))
+
+
+def _witnesses(rows: Floats, layout: Layout) -> tuple[int, ...]:
+    if not layout.knows_transition:
+        return ()
+    n = layout.n_states
+    slopes = rows[:, layout.transition_columns].reshape(len(rows), 2 + n, n)[:, 2:, list(layout.unmeasured)]
+    return tuple(c for c in range(n) if c not in layout.unmeasured and slopes[:, c].any())
+
+
+def _expected(rows: Floats, layout: Layout, o: int) -> Floats:
+    """Output `o` of a known h at each row, but for a constant: the integral of its Jacobian along the path."""
+    tangents = rows[:, layout.jacobian_columns].reshape(len(rows), 1 + layout.n_observations, layout.n_states)
+    moves = wrap(np.diff(tangents[:, 0], axis=0), np.array([layout.turn(c) for c in range(layout.n_states)]))
+    slopes = (tangents[1:, 1 + o] + tangents[:-1, 1 + o]) / 2
+    return np.r_[0.0, np.cumsum((slopes * moves).sum(1))][: len(rows)]
 
 
 def _inferred(sensed: Signal, estimated: Signal) -> Signal:

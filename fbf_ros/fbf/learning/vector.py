@@ -87,7 +87,8 @@ class Vector:
 
     def design(self, x: Floats) -> Design:
         changes: dict[Place, dict[str, Any]] = defaultdict(dict)
-        values = (self._centres * np.exp(x[self._slots] * self._steps)).tolist()
+        values = (self._centres * np.exp(x[self._slots] * self._steps))
+        values = values.clip(self._low, np.maximum(self._high, self._low)).tolist()
         for (place, name, is_whole), value in zip(self._names, values, strict=True):
             changes[place][name] = max(round(value), 1) if is_whole else value
         parts = {

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from ..core.sparse_gp import gram, tabulate, whitener_of
 from ..core.system import HORIZONS, MIXED, POWERS, Belief, Sizes, System
 from ..layout import Layout
 from .design import Design
-from .plan import Block
+from .plan import Block, Plan
 from .regressors import REACH
 from .scales import Scales
 from .weights import Weights
@@ -32,29 +31,30 @@ def _records(kind: np.dtype, blocks: list[list[dict[str, Any]]], count: int) -> 
     return np.array(rows, kind).reshape(len(blocks), count)
 
 
-def assemble(layout: Layout, scales: Scales, design: Design, blocks: list[Block], size: Sizes) -> System:
-    batch, n, c = size.blocks, size.states, size.channels
-    shape = {name: 0.0 for name in design.kernel.numbers() if name.endswith("kernel_width")}
+def assemble(layout: Layout, scales: Scales, plans: Sequence[Plan], size: Sizes) -> System:
+    """The blocks of the first candidate, then those of the second, and so on."""
+    each = [(design, blocks, block) for design, blocks in plans for block in blocks]
+    batch, n, c = len(each), size.states, size.channels
+    equations, is_whole = zip(*(_equations(block, design, size) for design, _, block in each), strict=True)
     system = System(
-        series=_series(*map(np.array, zip(*(_equations(b, design, size) for b in blocks), strict=True))),
-        states=_records(arrays.STATE, [_states(block, layout, size) for block in blocks], n),
-        channels=_records(arrays.CHANNEL, [_channels(block, layout, scales, design) for block in blocks], c),
-        sensors=_records(arrays.SENSOR, [_sensors(block, layout, scales) for block in blocks], size.sensors),
-        regressors=_records(
-            arrays.REGRESSOR, [_regressors(b, blocks, size) for b in blocks], size.regressors
-        ),
+        series=_series(np.array(equations), np.array(is_whole)),
+        states=_records(arrays.STATE, [_states(block, layout, size) for *_, block in each], n),
+        channels=_records(arrays.CHANNEL, [_channels(b, layout, scales, design) for design, _, b in each], c),
+        sensors=_records(arrays.SENSOR, [_sensors(block, layout, scales) for *_, block in each], size.sensors),
+        regressors=_records(arrays.REGRESSOR, [_regressors(b, all_, size) for _, all_, b in each], size.regressors),
         measurement=np.zeros((batch, size.sensors, n)),
         tails=np.ones((batch, size.sensors, 2, MIXED)),
         prior=np.zeros((batch, size.functions, size.features)),
         drift=np.zeros((batch, size.functions)),
-        profile=np.tile(tabulate(replace(design.kernel, **shape)), (batch, 1, 1)),  # type: ignore[arg-type]
+        profile=np.array([tabulate(design.kernel.without_widths()) for design, *_ in each]),
         output=np.zeros((batch, 2 * c, n)),
         inflation=np.ones((batch, c, HORIZONS)),
-        correlation=np.eye(batch * c).reshape(batch, 1, c, -1).repeat(2, 1),
+        correlation=np.tile(np.eye(size.blocks * c).reshape(size.blocks, 1, c, -1), (len(plans), 2, 1, 1)),
     )
-    for b, block in enumerate(blocks):
+    for b, (design, _, block) in enumerate(each):
         _fill_outputs(system, b, block, layout, size)
-        _fill_priors(system, b, block, layout, design, size)
+        if size.functions:
+            _fill_priors(system, b, block, layout, design, size)
     return system
 
 
@@ -212,22 +212,18 @@ def _fill_priors(system: System, b: int, block: Block, layout: Layout, design: D
             system.drift[b, f] = (weights[owner].forgetting / drive.max()) ** 2 * noise[drive.argmax()]
 
 
-def first_belief(
-    size: Sizes,
-    system: System,
-    candidates: Sequence[tuple[Design, list[Block]]],
-    centres: Sequence[Floats] = (),
-) -> Belief:
+def first_belief(size: Sizes, system: System, plans: Sequence[Plan], centres: Sequence[Floats] = ()) -> Belief:
     """`centres` has the same points for every candidate: for each block, shape (up to K, d)."""
-    belief = Belief.before_data(size, system)
-    for k, (design, blocks) in enumerate(candidates):
-        sources = [r[:3] for r in blocks[0].regressors]
+    belief, whiteners = Belief.before_data(size, system), {}
+    for k, (design, blocks) in enumerate(plans):
         for f in range(size.channels, size.driving):
             # A hidden state starts as the last value of another, or it would stay 0.
-            belief.weights[k, f, 1 + sources.index(("state", f - size.channels, 0))] = 1.0
+            source = [r[:3] for r in blocks[0].regressors].index(("state", f - size.channels, 0))
+            belief.weights[k, f, 1 + source] = 1.0
         for b, points in enumerate(centres, k * size.blocks):
-            regressors, count = system.regressors[b], len(points)
-            kernels = gram(design.kernel, points, points, regressors["sharpness"], regressors["cap"])
-            belief.whitener[b, :count, :count] = whitener_of(kernels)
+            sharpness, cap, count = system.regressors["sharpness"][b], system.regressors["cap"][b], len(points)
+            if (key := (design.kernel, b % size.blocks, sharpness.tobytes())) not in whiteners:
+                whiteners[key] = whitener_of(gram(design.kernel, points, points, sharpness, cap))
+            belief.whitener[b, :count, :count] = whiteners[key]
             belief.centres[b, :, :count], belief.recency[b, :count] = points.T, 1.0
     return belief

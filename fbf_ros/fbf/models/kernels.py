@@ -16,7 +16,7 @@ class Kernel(Part, ABC):
     """Its `name` is a value of the setting `kernel`. The widths are in spreads of the regressors.
 
     Attributes:
-        rate_kernel_width: Over derivatives, or over the older values of a delay line.
+        rate_kernel_width: Over derivatives, unmeasured states and the older values of a delay line.
         mode_kernel_width: Over labels, of which any two lie 1 apart. The wider, the more the modes share.
     """
 
@@ -26,6 +26,10 @@ class Kernel(Part, ABC):
     rate_kernel_width: float = number(1.2, step=1.8, low=0.05, high=WIDEST)
     input_kernel_width: float = number(3.0, step=2.5, low=0.2, high=WIDEST)
     mode_kernel_width: float = number(0.7, step=1.8, low=0.1, high=WIDEST)
+
+    def without_widths(self) -> "Kernel":
+        """Its `profile` is the same, since that gets distances in widths."""
+        return type(self)(**{name: x for name, x in vars(self).items() if not name.endswith("kernel_width")})
 
     @abstractmethod
     def profile(self, squares: Floats) -> tuple[Floats, Floats]:

@@ -11,21 +11,21 @@ from ..arrays import LARGEST, Floats, Integers
 from ..core import restarts
 from ..core.clock import Clock, Timing
 from ..core.routines import routines_module
-from ..core.system import Belief, Sizes, System, stacked
+from ..core.system import Belief, Sizes, System
 from ..estimate import Estimate, Status
 from ..layout import Layout
 from .assembly import assemble, first_belief
 from .design import Design
 from .gate import USUAL_GATE, pass_gate
-from .plan import Block, plan_blocks, sizes_of
+from .plan import Plan, plan_blocks, sizes_of
 from .scales import Scales
 
 LONGEST_TANGENT = 2.0  # periods; a stored row holds one tangent for all of its steps
 _WARMING_UP, _TRACKING, _PREDICTING_ONLY = Status  # an enum's members are slow to look up
 
 
-def clock_of(scales: Scales, design: Design) -> Clock:
-    return Clock(scales.period, scales.slack, design.takes_whole_steps or scales.slack > 0)
+def clock_of(scales: Scales, whole_steps: bool) -> Clock:
+    return Clock(scales.period, scales.slack, whole_steps or scales.slack > 0)
 
 
 def timings_of(clock: Clock, rows: Floats, layout: Layout, scales: Scales) -> Floats:
@@ -51,12 +51,12 @@ class Candidates:
         self,
         layout: Layout,
         scales: Scales,
-        plans: Sequence[tuple[Design, list[Block]]],
+        plans: Sequence[Plan],
         size: Sizes,
         centres: Sequence[Floats] = (),
     ) -> None:
         self.layout, self.scales, self.blocks = layout, scales, plans[0][1]
-        system = stacked([assemble(layout, scales, *plan, size) for plan in plans])
+        system = assemble(layout, scales, plans, size)
         self._use(system, first_belief(size._replace(candidates=len(plans)), system, plans, centres))
 
     def _use(self, system: System, belief: Belief) -> None:
@@ -86,7 +86,7 @@ class Model(Candidates):
         centres: Sequence[Floats] = (),
         remembers: bool = False,
     ) -> None:
-        self.design, self.clock = design, clock_of(scales, design)
+        self.design, self.clock = design, clock_of(scales, design.takes_whole_steps)
         self.outliers = self.republished = self.failures = 0
         blocks = plan_blocks(layout, scales, design)
         self._holds = {j: each.hold for block in blocks for j, each in block.responses.items() if each.hold}

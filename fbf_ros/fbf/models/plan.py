@@ -51,6 +51,9 @@ class Block:
         return np.r_[: self.firsts[-1], weights.ravel()]
 
 
+Plan = tuple[Design, list[Block]]
+
+
 @functools.lru_cache(maxsize=1024)
 def _chain(motion: Motion, signal: Signal) -> Chain:
     return motion.chain(signal)
