@@ -47,6 +47,8 @@ INLINE void predict_once(Model *m, const Sizes z, Block *b, const double *row) {
     }
   }
   if (F) linearise(m, z, b, 0, F);
+  EACH(i, F && z.knows_transition ? z.c : 0)
+    if (!b->channels[i].has_sensor) b->status[i].doubt = square(B[i * F + i] * m->values[i] / 2);
 
   // learned = [∂f/∂s ψᵀ] P, rows = [F1 F2] P, and shared = rows · [∂f/∂s ψᵀ]ᵀ + B · residual
   clear(m->learned, F * N), clear(m->rows, n * N);

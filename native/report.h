@@ -33,7 +33,7 @@ INLINE void report(Model *m, const double *outcome) {
     const double variance = most(between(z, b, c, c), 0), scale = own->scale, turn = own->turn * scale;
     const double factor = inflation_at(b->inflation + c * HORIZONS, s->age);
     const int is_gap = s->age > own->patience && s->age < INFINITY;
-    const double kept = is_gap ? 1 / (1 + square(factor) * variance / (own->bound + square(s->last))) : 1;
+    const double kept = is_gap ? 1 / hypot(1, square(factor) * variance / (own->bound + square(s->last))) : 1;
     const double added = s->age == INFINITY ? own->ignorance : square(s->lag) + s->doubt;
     deviations[k] = scale * factor * sqrt(kept);
     const double whole = covariance[k * (total + 1)] = square(deviations[k]) * variance + added * square(scale);

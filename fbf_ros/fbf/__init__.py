@@ -5,6 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .errors import FbfError as FbfError
+    from .errors import FunctionError as FunctionError
+    from .models.control import LearnedModel as LearnedModel
+    from .models.urdf import TipPose as TipPose
+    from .models.urdf import Urdf as Urdf
+    from .sensors.hints import Hint as Hint
     from .estimate import Attitude as Attitude
     from .estimate import Estimate as Estimate
     from .estimate import Health as Health
@@ -40,6 +45,11 @@ _HOMES = {
     "Status": "estimate",
     "Health": "estimate",
     "FbfError": "errors",
+    "FunctionError": "errors",
+    "Hint": "sensors.hints",
+    "LearnedModel": "models.control",
+    "Urdf": "models.urdf",
+    "TipPose": "models.urdf",
     "load_filter": "storage.loading",
     "Recording": "layout",
     "fit": "fitting",

@@ -71,6 +71,9 @@ class Routines:
             learned = linearise(system, belief, slice(size.driving))
             moved += (b @ learned.values[..., None])[..., 0]
             jacobian += b @ learned.jacobian
+            if size.knows_transition:  # f itself may pass on none of it or all, and no reading could tell
+                halves = b[:, :c, :c].diagonal(0, 1, 2) * learned.values[:, :c] / 2
+                np.copyto(status["doubt"], halves**2, where=system.channels["has_sensor"] == 0)
             noise += b @ learned.residual @ b.swapaxes(1, 2)
         kalman.predict(belief, moved, jacobian, noise)
         belief.variances[self._blocks, system.channels["first"]] += UNSETTLED_VARIANCE * (

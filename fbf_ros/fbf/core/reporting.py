@@ -21,9 +21,9 @@ def report(system: System, belief: Belief, innovations: Floats, period: float) -
     octave = np.minimum(np.log2(np.maximum(age, 1.0)), HORIZONS - 1)
     nearness = np.maximum(1.0 - np.abs(octave[..., None] - np.arange(HORIZONS)), 0.0)
     factor = 1.0 + ((system.inflation * nearness).sum(-1) - 1.0) * np.minimum(age, 1.0)
-    # In a gap, the range of a bounded signal is a prior on its value.
+    # In a gap, a bounded signal's estimate fades to its mean, as its deviation nears its range.
     is_gap = (age > channels["patience"]) & (age < math.inf)
-    kept = 1 / (1 + is_gap * factor**2 * variances[:, :c] / (channels["bound"] + status["last"] ** 2))
+    kept = 1 / np.hypot(1, is_gap * factor**2 * variances[:, :c] / (channels["bound"] + status["last"] ** 2))
     deviations = scale * factor * np.sqrt(kept)
     added = np.where(age == math.inf, channels["ignorance"], status["lag"] ** 2 + status["doubt"])
     own = deviations**2 * variances[:, :c] + added * scale**2

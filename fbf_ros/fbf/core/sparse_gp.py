@@ -36,8 +36,8 @@ def select_centres(gram: Floats, count: int) -> Integers:
     # What is left of the Gram matrix is gram − factorᵀ · factor. Only its diagonal and its rows' norms are kept.
     factor, left, norms = np.zeros((count, len(gram))), gram.diagonal().copy(), np.einsum("ij,ij->i", gram, gram)
     chosen: list[int] = []
-    while len(chosen) < count and (is_new := left >= LEAST_VARIANCE).any():
-        explained = np.where(is_new, norms / np.maximum(left, LEAST_VARIANCE), -1.0)
+    while len(chosen) < count and (is_new := left >= 10 * JITTER).any():
+        explained = np.where(is_new, norms / np.maximum(left, JITTER), -1.0)
         best = int(explained.astype(np.float32).argmax())  # rounding must not pick among equals
         row = (gram[best] - factor[:, best] @ factor) / np.sqrt(left[best])
         norms += row * (row * (row @ row) - 2 * (gram @ row - (factor @ row) @ factor))

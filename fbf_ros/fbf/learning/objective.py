@@ -25,11 +25,12 @@ from .survey import Survey
 
 # A model is judged by what it becomes, not by how it starts; but a short recording has no rows to spare.
 UNSCORED_ROWS, UNSCORED_SHARES = (300, 800), (0.1, 0.35)
-import os
 # Behind a clean sensor there is little to denoise, and a model's use is in its forecasts. The dropouts then count
 # for so much beside the single steps; and for nothing, as the noise grows from one share of the spread to another.
-FORESIGHT = float(os.environ.get('F', 1.0))
+FORESIGHT = 2.0
 CLEAN, NOISY = 0.02, 0.06
+# Dropouts overlap, and a clean sensor's errors are mostly the model's, so they are far from independent.
+LUCK = 0.4
 POINTS_PER_CENTRE = 4  # among which the centres are chosen
 BATCH_BYTES = 2**25
 
@@ -38,6 +39,8 @@ class Objective:
     """Attributes:
     measured: The rows that have a measurement.
     first: The first row that is scored.
+    foresight: From 0 to 1, how clean the state's sensors are.
+    temperature: By how much the losses overstate the evidence. The priors are multiplied by it.
     work: The arithmetic of all replays so far, as an estimate of the native routines' time in seconds.
     """
 
@@ -54,7 +57,10 @@ class Objective:
         self._points: dict[Any, Floats] = {}
         self._centres: dict[Any, list[Floats]] = {}
         shares = [max(x.noise / x.scale, CLEAN) for x in survey.scales.signals[: layout.n_measured]]
-        self._foresight = FORESIGHT * np.maximum(np.log(NOISY / np.array(shares)) / math.log(NOISY / CLEAN), 0.0)
+        cleanness = np.maximum(np.log(NOISY / np.array(shares)) / math.log(NOISY / CLEAN), 0.0)
+        self._weights = FORESIGHT * cleanness * survey.is_scored[self.first :].sum(0)
+        self.foresight = 0.0 if layout.knows_observation else float(cleanness[list(survey.scales.leads)].mean())
+        self.temperature = 1 + LUCK * self.foresight * math.sqrt(count)
 
     @functools.cached_property
     def _no_dropouts(self) -> Dropouts:
@@ -70,7 +76,7 @@ class Objective:
     def __call__(self, designs: Sequence[Design]) -> Floats:
         """The outcomes of the scored readings, shape (rows, designs, 3, readings); NaN for the others."""
         is_scored = self.survey.is_scored[self.first :]
-        dropouts = self.dropouts if self._foresight.any() else self._no_dropouts
+        dropouts = self.dropouts if self.foresight else self._no_dropouts
         found = np.empty((len(is_scored) + len(dropouts.octaves), len(designs), 3, self.layout.n_measured))
         batches = defaultdict(list)
         for k, design in enumerate(designs):
@@ -85,7 +91,7 @@ class Objective:
                 models = Candidates(self.layout, self.survey.scales, plans, size, self.centres(plans[0][0]))
                 outcomes, blind = self._simulate(models, plans[0][0], dropouts)
                 found[: len(is_scored), list(places)] = np.where(is_scored[:, None, None], outcomes[self.first :], math.nan)
-                found[len(is_scored) :, list(places)] = dropouts.scored(blind, self._foresight * is_scored.sum(0))
+                found[len(is_scored) :, list(places)] = dropouts.scored(blind, self._weights)
         return found
 
     def forecasts(self, design: Design, dropouts: Dropouts) -> tuple[Floats, Floats]:

@@ -12,10 +12,8 @@ import numpy as np
 from ..arrays import Floats, Integers, Mask
 from ..core.system import DEVIATION, INNOVATION, LOSS
 
-NUDGE = 0.2  # steps, for the finite differences
-LONGEST_MOVE = 2.0  # steps
-DAMPING = 0.5
-LENGTHS = (0.3, 1.0, 2.5)  # of the move, that are tried
+NUDGE = 0.15  # steps, for the finite differences
+TRIED = ((0.7, 1.0), (2.5, 1.0), (2.5, 2.5), (5.0, 5.0))  # the trust region's radius in steps, and a factor on the move
 
 # From K parameter vectors to the outcomes of their replays, shape (rows, K, 3, readings); NaN where none.
 Replay = Callable[[Floats], Floats]
@@ -80,17 +78,25 @@ def improve(
         fisher[np.ix_(own, own)] += slopes.T @ slopes
         gradient[own] += (losses[ks, j] - losses[0, j]) / nudges[own]
     stiffness = priors.strength / np.sqrt(x * x + 0.25)
-    gradient += stiffness * x - fisher.diagonal() * nudges / 2
+    gradient += stiffness * x
     is_free = np.isin(np.arange(len(x)), np.concatenate([[], *groups]))
     is_free &= np.where(gradient > 0, x > priors.low, x < priors.high)
     if not is_free.any():
         return x, value
 
-    move = np.zeros(len(x))
-    hessian = (fisher + np.diag(stiffness + DAMPING))[np.ix_(is_free, is_free)]
-    move[is_free] = -np.linalg.solve(hessian, gradient[is_free]).clip(-LONGEST_MOVE, LONGEST_MOVE)
-    tried = (x + np.outer(LENGTHS, move)).clip(priors.low, priors.high)
+    hessian, tried = (fisher + np.diag(stiffness))[np.ix_(is_free, is_free)], np.tile(x, (len(TRIED), 1))
+    for point, (radius, factor) in zip(tried, TRIED, strict=True):
+        point[is_free] += factor * _damped_move(hessian, gradient[is_free], radius)
+    tried = tried.clip(priors.low, priors.high)
     ends = np.concatenate([outcomes[:, :1], replay(tried)], 1)
     points = np.vstack([trials, tried])
     values = np.r_[losses.sum(1), total_losses(ends)[1:].sum(1)] + priors.losses(points).sum(1)
     return points[values.argmin()], float(values.min())
+
+
+def _damped_move(hessian: Floats, gradient: Floats, radius: float) -> Floats:
+    """Newton's, with each element damped until it is within `radius`, as Levenberg and Marquardt do for all."""
+    damping = np.full(len(gradient), 0.5)
+    while (is_far := np.abs(move := np.linalg.solve(hessian + np.diag(damping), -gradient)) > radius).any():
+        damping[is_far] *= 2
+    return move

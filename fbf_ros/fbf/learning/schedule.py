@@ -19,7 +19,7 @@ RECOVERED = 0.15
 STRAIN_RATE, STRAIN_ALARM = 1 / 8, 2.0
 # Each row earns the tuning of one row after a change, so that this work has a bounded share. A tuning costs its
 # rows and an overhead, and waits while the credit is spent.
-OVERHEAD, MOST_CREDIT = 256, 4096
+OVERHEAD, MOST_CREDIT = 256, 2048
 
 
 class Series(NamedTuple):

@@ -19,6 +19,7 @@ from ..models.design import Design, Structure
 from ..models.model import Model
 from ..models.plan import plan_blocks, sizes_of
 from ..models.registry import PARTS, part_class
+from ..sensors.readings import ENOUGH
 from ..settings import Settings
 from .calibration import calibrate
 from .objective import Objective
@@ -28,10 +29,10 @@ from .structures import penalty_of, short_list, usual_observation_terms
 from .survey import examine
 from .vector import Vector
 
-MOST_TURNS = 6  # in a tuning, at usual effort
+MOST_TURNS = 5  # in a tuning, at usual effort
 WORK_PER_ROW = 6e-4  # in the units of `Objective.work`, after which no challenger gets another turn
-MOST_BLOCK_ROWS = 16384  # a model of many blocks is searched on its latest rows only
-WEARINESS = 1.5  # places in the ranking that a challenger loses for each turn that it has had of late
+MOST_READINGS = 16384  # a model of many sensors is searched on its latest rows only
+WEARINESS = 1.0  # places in the ranking that a challenger loses for each turn that it has had of late
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Tuned:
     model: Model
     losses: Floats
     pool: tuple[Candidate, ...]
+    foresight: float = 0.0
 
 
 @dataclass
@@ -109,30 +111,29 @@ def _model_of(design: Design, objective: Objective) -> Model:
 def tune(job: Job) -> Tuned:
     layout, settings, rows = job.layout, job.settings, job.rows[job.start :]
     survey = examine(job.rows, layout, settings, since=job.start).of_rows(slice(job.start, None))
-    end = int(np.flatnonzero(measured_rows(rows, layout))[-1]) + 1
-    latest = slice(max(end - MOST_BLOCK_ROWS * max(round(job.effort), 1) // layout.n_states, 0), end)
+    sensed = np.flatnonzero(survey.is_used[:, : layout.n_sensors].any(1))
+    end = 1 + int((sensed if len(sensed) >= ENOUGH else np.flatnonzero(measured_rows(rows, layout)))[-1])
+    latest = slice(max(end - MOST_READINGS * max(round(job.effort), 1) // layout.n_measured, 0), end)
     objective = Objective(layout, survey.of_rows(latest), rows[latest])
 
     runners, effort = _race(job, objective), job.effort * (settings.tuning_effort or 1.0)
-    turns = math.ceil(effort * MOST_TURNS)
-    for left in reversed(range(turns)):
+    for _ in range(math.ceil(effort * MOST_TURNS) - 1):
         runners.sort(key=lambda runner: runner.standing)
-        is_last = not left or objective.work > effort * WORK_PER_ROW * len(rows)
-        places = range(1 if is_last else len(runners))
-        _take_turn(
-            runners[min(places, key=lambda place: place + WEARINESS * runners[place].turns)], objective
-        )
-        if is_last:
-            break
+        if len(runners) > 1 and objective.work < effort * WORK_PER_ROW * len(rows):
+            place = min(range(1, len(runners)), key=lambda place: place + WEARINESS * runners[place].turns)
+            _take_turn(runners[place], objective)
+    leader = min(runners, key=lambda runner: runner.standing)
+    _take_turn(leader, objective)
+    _try_counts(leader, objective)
     runners.sort(key=lambda runner: runner.standing)
 
     pool = tuple(Candidate(runner.design, 0.5 * runner.turns) for runner in runners)
     objective = objective if len(objective.rows) == len(rows) else Objective(layout, survey, rows)
-    return Tuned(*_train(pool[0].design, objective, job), pool)
+    return Tuned(*_train(pool[0].design, objective, job), pool, objective.foresight)
 
 
 def _race(job: Job, objective: Objective) -> list[_Runner]:
-    """Each structure at the better of where it last stood and its centre with the leader's numbers."""
+    """Each structure where it last stood, or with the numbers of the best one like it, whichever is better."""
     layout, settings, survey = job.layout, job.settings, objective.survey
     veterans = {candidate.design.structure: candidate for candidate in job.pool}
     leader = job.pool[0].design if job.pool else None
@@ -141,15 +142,10 @@ def _race(job: Job, objective: Objective) -> list[_Runner]:
         centre, veteran = first_guess(layout, survey, settings, structure), veterans.get(structure)
         with contextlib.suppress(SizeError):
             sizes_of(layout, centre, plan_blocks(layout, survey.scales, centre))
-            vector, lent = Vector(centre, layout, survey.scales, settings), []
-            if leader and leader.structure != structure:
-                is_kin = leader.structure[:2] == structure[:2]
-                lent = [
-                    replace(
-                        leader, parts={p: x for p, x in leader.parts.items() if is_kin or p.kind == "flaw"}
-                    )
-                ]
-            starts = [vector.of(*lent), *([vector.of(veteran.design)] if veteran else [])]
+            vector = Vector(centre, layout, survey.scales, settings, objective.temperature)
+            kin = [each.design for other, each in veterans.items() if other[:2] == structure[:2] and other != structure]
+            sensors = [replace(leader, parts={p: x for p, x in leader.parts.items() if p.kind == "flaw"})] if leader else []
+            starts = [vector.of(*sensors, *kin[:1]), vector.of(veteran.design) if veteran else vector.of()]
             penalty, turns = penalty_of(structure, objective), veteran.turns if veteran else 0.0
             entries.append([_Runner(vector, x, math.inf, penalty, turns) for x in starts])
     runners = [runner for each in entries for runner in each]
@@ -160,15 +156,18 @@ def _race(job: Job, objective: Objective) -> list[_Runner]:
 
 
 def _take_turn(runner: _Runner, objective: Objective) -> None:
-    """One step for the smooth numbers. Then each count tries its neighbours, sensor by sensor."""
-    vector, priors = runner.vector, runner.vector.priors
+    """New centres, and then one step for the smooth numbers."""
+    vector = runner.vector
     objective.centres(runner.design, is_fresh=True)
-
-    def replay(points: Floats) -> Floats:
-        return objective([vector.design(x) for x in points])
-
-    runner.x, runner.value = improve(replay, runner.x, priors, vector.smooth, vector.affects)
+    runner.x, runner.value = improve(
+        lambda points: objective([vector.design(x) for x in points]), runner.x, vector.priors, vector.smooth, vector.affects
+    )
     runner.turns += 1
+
+
+def _try_counts(runner: _Runner, objective: Objective) -> None:
+    """Each whole number tries its neighbours, and is judged by the sensors that it affects."""
+    vector, priors = runner.vector, runner.vector.priors
     x, elements = runner.x, np.arange(len(runner.x))
     trials = [
         (x + side * np.isin(elements, group)).clip(priors.low, priors.high)
@@ -179,7 +178,7 @@ def _take_turn(runner: _Runner, objective: Objective) -> None:
     if not trials:
         return
     points = np.array([x, *trials])
-    losses = total_losses(replay(points))
+    losses = total_losses(objective([vector.design(x) for x in points]))
     with np.errstate(invalid="ignore"):
         gains = np.nan_to_num(losses[0] - losses, nan=-1e9, neginf=-1e9) @ vector.affects.T
     gains = np.where(points != x, gains + priors.losses(x) - priors.losses(points), 0.0)

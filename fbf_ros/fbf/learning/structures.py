@@ -2,6 +2,8 @@
 
 import itertools
 
+import numpy as np
+
 from ..layout import Layout
 from ..models.design import Structure
 from ..models.registry import PARTS, part_class
@@ -30,7 +32,9 @@ def short_list(settings: Settings, objective: Objective, leader: Structure | Non
     moving = [settings.terms] if settings.terms else learnable
     observed = [usual_observation_terms(layout)]
     if layout.knows_observation:
-        observed = ["none"] if settings.terms == "none" else learnable
+        # Only readings of the state itself can tell an error of h from another state.
+        beside = np.count_nonzero(survey.is_used[:, : layout.n_sensors].any(1)) * (settings.terms != "none")
+        observed = [terms for terms in TERMS if beside >= LEAST_READINGS[terms]]
         if not (settings.terms or layout.knows_transition or layout.n_states <= MAX_EXACT_CHANNELS):
             moving = ["none"]  # one covariance over both sets of weights would be too slow
     plain = [
@@ -69,4 +73,4 @@ def penalty_of(structure: Structure, objective: Objective) -> float:
         margin = STILL_MARGIN
     learned = TERMS.index(structure.terms) + TERMS.index(structure.observation_terms)
     kept = min(structure.order, 3) + 2 * (structure.is_late + structure.whole_steps)
-    return PENALTY * (learned + kept) - margin * int(survey.is_scored[objective.first :].sum())
+    return PENALTY * objective.temperature * (learned + kept) - margin * int(survey.is_scored[objective.first :].sum())

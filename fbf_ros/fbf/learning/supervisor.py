@@ -28,9 +28,7 @@ from .search import Candidate, Job, Tuned, guess, tune
 from .survey import examine
 
 RECENT_EFFORT = 0.5
-DOUBT = (
-    0.15  # of the loss per reading, by which a model of fewer rows must win: losses say little of forecasts
-)
+DOUBT = 0.1, 0.5  # of the loss, by which a model of fewer rows must win; more where forecasts are what counts
 GONE = 0.25  # of a sensor's readings, below which it has left the rows
 
 
@@ -236,7 +234,7 @@ class Supervisor:
             count = min(len(result.losses), (end - max(start, schedule.origin)) * 2 // 3)
             live = occasion.losses[len(occasion.losses) - count :]
             gain = np.nansum(typical(live) - typical(result.losses[len(result.losses) - count :]))
-            doubt = DOUBT + 20 / max(count, 1)
+            doubt = np.interp(result.foresight, (0, 1), DOUBT) + 20 / max(count, 1)
             if gain < self.layout.n_states * (doubt if start > schedule.origin else -doubt):
                 self.schedule = schedule.after_defeat(live) if is_recent else schedule
                 return

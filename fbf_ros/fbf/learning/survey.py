@@ -164,7 +164,7 @@ def _inferred(sensed: Signal, estimated: Signal) -> Signal:
 
 def _timing(dts: Floats, is_on_the_beat: Mask, recent: int, may_bunch: bool) -> tuple[float, float, Floats]:
     """The period and the slack from the `recent` row on, and when each row was really taken."""
-    stated = dts[(dts > 0) & (dts < LARGEST)]
+    stated = dts[(dts > 1 / LARGEST) & (dts < LARGEST)]
     usual = quantile(stated, 0.5) if len(stated) else 1.0
     stamps = np.cumsum(np.where(dts >= 0, np.minimum(dts, LONGEST * usual), usual))
     beats = stamps[recent:][is_on_the_beat[recent:]]
@@ -179,7 +179,7 @@ def _timing(dts: Floats, is_on_the_beat: Mask, recent: int, may_bunch: bool) -> 
                 clock = Clock(period, max(longest / period - 0.75, 0.25), True)
                 ticks = clock.timings(np.minimum(dts, LONGEST * period), is_on_the_beat)[:, 0]
                 return period, clock.slack, np.cumsum(ticks)
-    period = usual_interval(beats, usual)
+    period = max(usual_interval(beats, usual), 1 / LARGEST)
     return period, 0.0, stamps / period
 
 

@@ -22,7 +22,7 @@ class Vector:
     affects: For each element, the sensors whose losses it is judged by.
     """
 
-    def __init__(self, centre: Design, layout: Layout, scales: Scales, settings: Settings) -> None:
+    def __init__(self, centre: Design, layout: Layout, scales: Scales, settings: Settings, temperature: float = 1.0) -> None:
         self.centre, self._names = centre, []
         owners, rows = np.array(layout.owners), []
         signal_of = [*scales.leads, *range(len(layout.sensors), layout.n_measured)]
@@ -64,7 +64,7 @@ class Vector:
         slots, self._centres, self._steps, strengths, self._low, self._high = np.reshape(rows, (-1, 6)).T
         self._slots, self.affects = slots.astype(int), np.reshape(affects, (-1, layout.n_measured))
         ends = (self._vector(np.maximum(end, self._low)) for end in (self._low, self._high))
-        self.priors = Priors(np.bincount(self._slots, strengths), *ends)
+        self.priors = Priors(temperature * np.bincount(self._slots, strengths).astype(float), *ends)
         self.smooth, self.counts = (
             [np.array(sorted(group)) for (is_count, _), group in groups.items() if is_count == wanted]
             for wanted in (False, True)

@@ -97,7 +97,9 @@ def _design(old: Header, is_observed: bool) -> Header:
                 name: value for name, value in part["settings"].items() if name not in ("freezes", "verdict")
             }
             parts += [part | {"settings": kept}] * bool(kept["hold"])
-        elif part["kind"] != "flaw" or part["name"] not in ("zeros", "spells"):
+        elif (part["kind"], part["name"]) == ("flaw", "spells"):
+            parts.append(part | {"name": "jumps", "settings": {"outliers": 1}})
+        elif (part["kind"], part["name"]) != ("flaw", "zeros"):
             parts.append(part)
     return old | {"parts": parts, "observation_terms": "kernel" if is_observed else "none"}
 
