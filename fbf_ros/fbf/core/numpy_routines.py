@@ -62,7 +62,9 @@ class Routines:
             moved[:, :c] = (value - system.channels["offset"]) / scale
             jacobian[:, :c, :c] = tangent[2:] * scale[:, None] / scale[..., None]
             # The remainder of an unmeasured state acts all through the step, and so moves the others by half.
-            passed_on = jacobian[:, :c, :c] * (1 - np.eye(c)) * (1 - system.channels["has_sensor"][:, None]) / 2
+            passed_on = (
+                jacobian[:, :c, :c] * (1 - np.eye(c)) * (1 - system.channels["has_sensor"][:, None]) / 2
+            )
             b = b.copy()
             b[:, :c] += passed_on @ b[:, :c]
         scales = status["noise_scale"][self._blocks, system.states["channel"]]

@@ -21,14 +21,15 @@ def report(system: System, belief: Belief, innovations: Floats, period: float) -
     octave = np.minimum(np.log2(np.maximum(age, 1.0)), HORIZONS - 1)
     nearness = np.maximum(1.0 - np.abs(octave[..., None] - np.arange(HORIZONS)), 0.0)
     factor = 1.0 + ((system.inflation * nearness).sum(-1) - 1.0) * np.minimum(age, 1.0)
-    # In a gap, a bounded signal's estimate fades to its mean, as its deviation nears its range.
+    # In a gap, a bounded signal's deviation nears its range, and an estimate beyond that fades back to it.
     is_gap = (age > channels["patience"]) & (age < math.inf)
-    kept = 1 / np.hypot(1, is_gap * factor**2 * variances[:, :c] / (channels["bound"] + status["last"] ** 2))
+    reach = np.sqrt(channels["bound"] + status["last"] ** 2)
+    kept = 1 / np.hypot(1, is_gap * factor**2 * variances[:, :c] / reach**2)
     deviations = scale * factor * np.sqrt(kept)
     added = np.where(age == math.inf, channels["ignorance"], status["lag"] ** 2 + status["doubt"])
     own = deviations**2 * variances[:, :c] + added * scale**2
 
-    values = [kept * means[:, :c], kept * status["prior"]]
+    values = [x - (1 - kept) * (x - x.clip(-reach, reach)) for x in (means[:, :c], status["prior"])]
     values = [
         wrap(channels["offset"] + scale * (x + status["lag"]), channels["turn"] * scale) for x in values
     ]

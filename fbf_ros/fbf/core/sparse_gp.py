@@ -34,7 +34,11 @@ def whitener_of(gram: Floats) -> Floats:
 def select_centres(gram: Floats, count: int) -> Integers:
     """Up to `count` of the points, each time the one that explains most of what the others have left."""
     # What is left of the Gram matrix is gram − factorᵀ · factor. Only its diagonal and its rows' norms are kept.
-    factor, left, norms = np.zeros((count, len(gram))), gram.diagonal().copy(), np.einsum("ij,ij->i", gram, gram)
+    factor, left, norms = (
+        np.zeros((count, len(gram))),
+        gram.diagonal().copy(),
+        np.einsum("ij,ij->i", gram, gram),
+    )
     chosen: list[int] = []
     while len(chosen) < count and (is_new := left >= 10 * JITTER).any():
         explained = np.where(is_new, norms / np.maximum(left, JITTER), -1.0)

@@ -21,7 +21,9 @@ def plan_dropouts(measured: Integers) -> dict[int, int]:
     longest = min(LONGEST, max(len(measured) // 4, 2))
     starts = range(1, len(measured), max(len(measured) // USUAL_COUNT, LEAST_APART))
     ends = [min(at + min(SHORTEST * (k & -k), longest), len(measured)) for k, at in enumerate(starts, 1)]
-    return {int(measured[at - 1]) + 1: int(measured[end - 1]) + 1 for at, end in zip(starts, ends, strict=True)}
+    return {
+        int(measured[at - 1]) + 1: int(measured[end - 1]) + 1 for at, end in zip(starts, ends, strict=True)
+    }
 
 
 class Dropouts:
@@ -40,11 +42,16 @@ class Dropouts:
         starts, rows = np.array(pairs, dtype=int).reshape(-1, 2).T
         heard = np.maximum.accumulate(np.where(survey.is_used, survey.times[:, None], -math.inf))
         ages = survey.times[rows, None] - heard[starts - 1]
-        is_first = [j < len(layout.sensors) and layout.sensors.index(c) == j for j, c in enumerate(layout.owners)]
+        is_first = [
+            j < len(layout.sensors) and layout.sensors.index(c) == j for j, c in enumerate(layout.owners)
+        ]
         is_usable = survey.is_true[rows] & is_first & (ages < 2 * LONGEST)
         self.octaves = np.where(is_usable, np.round(np.log2(ages.clip(1, LONGEST))), -1).astype(int)
         self.attempts = np.array(
-            [[len(np.unique(starts[column == k] // 2**k)) for column in self.octaves.T] for k in range(HORIZONS)]
+            [
+                [len(np.unique(starts[column == k] // 2**k)) for column in self.octaves.T]
+                for k in range(HORIZONS)
+            ]
         )
         signals = survey.scales.signals[: layout.n_measured]
         self._least, self._most = np.transpose([(x.resolution, WORST_ERROR * x.scale) for x in signals])
@@ -55,10 +62,14 @@ class Dropouts:
         errors = np.copysign(errors, outcomes[:, :, INNOVATION])
         is_in = (self.octaves.T[:, None] == np.arange(HORIZONS)[:, None]).astype(float)
         counts = np.maximum(is_in.sum(2), 1)
-        variances = is_in @ errors.transpose(2, 0, 1) ** 2 / counts[..., None] + self._least[:, None, None] ** 2
+        variances = (
+            is_in @ errors.transpose(2, 0, 1) ** 2 / counts[..., None] + self._least[:, None, None] ** 2
+        )
         trust = self.attempts / (self.attempts + TRUSTED_ATTEMPTS)
         shares = weights * trust / np.maximum(trust.sum(0), 1.0) / counts.T
         sensors = np.arange(len(weights))
         deviations = np.sqrt(variances[sensors, self.octaves]).swapaxes(1, 2)
         share = np.where(self.octaves >= 0, shares[self.octaves, sensors], math.nan)[:, None]
-        return np.stack([share * np.log(deviations), np.sqrt(share) * errors / deviations, deviations + 0 * share], 2)
+        return np.stack(
+            [share * np.log(deviations), np.sqrt(share) * errors / deviations, deviations + 0 * share], 2
+        )

@@ -40,6 +40,7 @@ class Objective:
     measured: The rows that have a measurement.
     first: The first row that is scored.
     foresight: From 0 to 1, how clean the state's sensors are.
+    weight: How many readings the objective counts, with those that the dropouts stand for.
     temperature: By how much the losses overstate the evidence. The priors are multiplied by it.
     work: The arithmetic of all replays so far, as an estimate of the native routines' time in seconds.
     """
@@ -59,7 +60,12 @@ class Objective:
         shares = [max(x.noise / x.scale, CLEAN) for x in survey.scales.signals[: layout.n_measured]]
         cleanness = np.maximum(np.log(NOISY / np.array(shares)) / math.log(NOISY / CLEAN), 0.0)
         self._weights = FORESIGHT * cleanness * survey.is_scored[self.first :].sum(0)
-        self.foresight = 0.0 if layout.knows_observation else float(cleanness[list(survey.scales.leads)].mean())
+        self.foresight = (
+            0.0 if layout.knows_observation else float(cleanness[list(survey.scales.leads)].mean())
+        )
+        self.weight = float(
+            survey.is_scored[self.first :].sum() + self._weights[list(survey.scales.leads)].sum()
+        )
         self.temperature = 1 + LUCK * self.foresight * math.sqrt(count)
 
     @functools.cached_property
@@ -90,7 +96,9 @@ class Objective:
                 places, plans = zip(*members[start : start + at_once], strict=True)
                 models = Candidates(self.layout, self.survey.scales, plans, size, self.centres(plans[0][0]))
                 outcomes, blind = self._simulate(models, plans[0][0], dropouts)
-                found[: len(is_scored), list(places)] = np.where(is_scored[:, None, None], outcomes[self.first :], math.nan)
+                found[: len(is_scored), list(places)] = np.where(
+                    is_scored[:, None, None], outcomes[self.first :], math.nan
+                )
                 found[len(is_scored) :, list(places)] = dropouts.scored(blind, self._weights)
         return found
 

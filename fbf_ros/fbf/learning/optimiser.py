@@ -13,7 +13,12 @@ from ..arrays import Floats, Integers, Mask
 from ..core.system import DEVIATION, INNOVATION, LOSS
 
 NUDGE = 0.15  # steps, for the finite differences
-TRIED = ((0.7, 1.0), (2.5, 1.0), (2.5, 2.5), (5.0, 5.0))  # the trust region's radius in steps, and a factor on the move
+TRIED = (
+    (0.7, 1.0),
+    (2.5, 1.0),
+    (2.5, 2.5),
+    (5.0, 5.0),
+)  # the trust region's radius in steps, and a factor on the move
 
 # From K parameter vectors to the outcomes of their replays, shape (rows, K, 3, readings); NaN where none.
 Replay = Callable[[Floats], Floats]

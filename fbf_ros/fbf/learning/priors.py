@@ -48,7 +48,9 @@ def first_guess(
     for c, signal in enumerate(leads):
         parts[Place(Motion.kind, c)] = motion.guess(signal, structure.order)
         # An unmeasured state is known only by its effect on these, so a remainder there would redefine it.
-        parts[Place(Weights.kind, c)] = _weights(Weights(), "none" if c in survey.witnesses else structure.terms)
+        parts[Place(Weights.kind, c)] = _weights(
+            Weights(), "none" if c in survey.witnesses else structure.terms
+        )
     for f in range(n, n + layout.n_observations):
         weights = Weights(kernel_prior=OBSERVED_PRIOR, forgetting=0.0)
         parts[Place(Weights.kind, f)] = _weights(weights, structure.observation_terms)

@@ -123,8 +123,9 @@ def tune(job: Job) -> Tuned:
             place = min(range(1, len(runners)), key=lambda place: place + WEARINESS * runners[place].turns)
             _take_turn(runners[place], objective)
     leader = min(runners, key=lambda runner: runner.standing)
+    if len(leader.x):
+        _try_leaps(leader, objective)
     _take_turn(leader, objective)
-    _try_counts(leader, objective)
     runners.sort(key=lambda runner: runner.standing)
 
     pool = tuple(Candidate(runner.design, 0.5 * runner.turns) for runner in runners)
@@ -143,8 +144,16 @@ def _race(job: Job, objective: Objective) -> list[_Runner]:
         with contextlib.suppress(SizeError):
             sizes_of(layout, centre, plan_blocks(layout, survey.scales, centre))
             vector = Vector(centre, layout, survey.scales, settings, objective.temperature)
-            kin = [each.design for other, each in veterans.items() if other[:2] == structure[:2] and other != structure]
-            sensors = [replace(leader, parts={p: x for p, x in leader.parts.items() if p.kind == "flaw"})] if leader else []
+            kin = [
+                each.design
+                for other, each in veterans.items()
+                if other[:2] == structure[:2] and other != structure
+            ]
+            sensors = (
+                [replace(leader, parts={p: x for p, x in leader.parts.items() if p.kind == "flaw"})]
+                if leader
+                else []
+            )
             starts = [vector.of(*sensors, *kin[:1]), vector.of(veteran.design) if veteran else vector.of()]
             penalty, turns = penalty_of(structure, objective), veteran.turns if veteran else 0.0
             entries.append([_Runner(vector, x, math.inf, penalty, turns) for x in starts])
@@ -160,29 +169,30 @@ def _take_turn(runner: _Runner, objective: Objective) -> None:
     vector = runner.vector
     objective.centres(runner.design, is_fresh=True)
     runner.x, runner.value = improve(
-        lambda points: objective([vector.design(x) for x in points]), runner.x, vector.priors, vector.smooth, vector.affects
+        lambda points: objective([vector.design(x) for x in points]),
+        runner.x,
+        vector.priors,
+        vector.smooth,
+        vector.affects,
     )
     runner.turns += 1
 
 
-def _try_counts(runner: _Runner, objective: Objective) -> None:
-    """Each whole number tries its neighbours, and is judged by the sensors that it affects."""
-    vector, priors = runner.vector, runner.vector.priors
-    x, elements = runner.x, np.arange(len(runner.x))
-    trials = [
-        (x + side * np.isin(elements, group)).clip(priors.low, priors.high)
-        for group in vector.counts
-        for side in (1, -1)
-    ]
-    trials = [trial for trial in trials if vector.design(trial) != runner.design]
-    if not trials:
-        return
-    points = np.array([x, *trials])
-    losses = total_losses(objective([vector.design(x) for x in points]))
+def _try_leaps(runner: _Runner, objective: Objective) -> None:
+    """Moves that no gradient shows: each count to its neighbours, and a channel back to its prior's centre.
+
+    Each is judged by the sensors that it affects.
+    """
+    vector, x, priors = runner.vector, runner.x, runner.vector.priors
+    steps = [side * np.isin(np.arange(len(x)), group) for group in vector.counts for side in (1, -1)]
+    trials = (x + np.array([*steps, -x])).clip(priors.low, priors.high)
+    points = np.array([x, *(trial for trial in trials if vector.design(trial) != runner.design)])
+    losses = total_losses(objective([vector.design(point) for point in points]))
+    is_akin = (vector.affects[:, None] == vector.affects).all(2)
     with np.errstate(invalid="ignore"):
         gains = np.nan_to_num(losses[0] - losses, nan=-1e9, neginf=-1e9) @ vector.affects.T
-    gains = np.where(points != x, gains + priors.losses(x) - priors.losses(points), 0.0)
-    if (best := points[gains.argmax(0), elements]).tolist() != x.tolist():
+    gains = np.where(points != x, gains + (priors.losses(x) - priors.losses(points)) @ is_akin, 0.0)
+    if (best := points[gains.argmax(0), np.arange(len(x))]).tolist() != x.tolist():
         value = (
             total_losses(objective([runner.design, vector.design(best)]))[1].sum() + priors.losses(best).sum()
         )

@@ -73,4 +73,4 @@ def penalty_of(structure: Structure, objective: Objective) -> float:
         margin = STILL_MARGIN
     learned = TERMS.index(structure.terms) + TERMS.index(structure.observation_terms)
     kept = min(structure.order, 3) + 2 * (structure.is_late + structure.whole_steps)
-    return PENALTY * objective.temperature * (learned + kept) - margin * int(survey.is_scored[objective.first :].sum())
+    return PENALTY * objective.temperature * (learned + kept) - margin * objective.weight

@@ -88,7 +88,9 @@ def examine(
             declared=layout.declared_of(j),
         )
         if layout.knows_observation and j >= n_sensors:
-            readings = replace(readings, values=readings.values + _expected(rows[readings.rows], layout, j - n_sensors))
+            readings = replace(
+                readings, values=readings.values + _expected(rows[readings.rows], layout, j - n_sensors)
+            )
         flaws.append([])
         for kind in (kind for kind in part_classes("flaw") if j < n_sensors or kind.is_universal):
             if (flaw := kind.find(readings)) is not None:

@@ -22,7 +22,9 @@ class Vector:
     affects: For each element, the sensors whose losses it is judged by.
     """
 
-    def __init__(self, centre: Design, layout: Layout, scales: Scales, settings: Settings, temperature: float = 1.0) -> None:
+    def __init__(
+        self, centre: Design, layout: Layout, scales: Scales, settings: Settings, temperature: float = 1.0
+    ) -> None:
         self.centre, self._names = centre, []
         owners, rows = np.array(layout.owners), []
         signal_of = [*scales.leads, *range(len(layout.sensors), layout.n_measured)]
@@ -87,7 +89,7 @@ class Vector:
 
     def design(self, x: Floats) -> Design:
         changes: dict[Place, dict[str, Any]] = defaultdict(dict)
-        values = (self._centres * np.exp(x[self._slots] * self._steps))
+        values = self._centres * np.exp(x[self._slots] * self._steps)
         values = values.clip(self._low, np.maximum(self._high, self._low)).tolist()
         for (place, name, is_whole), value in zip(self._names, values, strict=True):
             changes[place][name] = max(round(value), 1) if is_whole else value

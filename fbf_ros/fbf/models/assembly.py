@@ -40,8 +40,12 @@ def assemble(layout: Layout, scales: Scales, plans: Sequence[Plan], size: Sizes)
         series=_series(np.array(equations), np.array(is_whole)),
         states=_records(arrays.STATE, [_states(block, layout, size) for *_, block in each], n),
         channels=_records(arrays.CHANNEL, [_channels(b, layout, scales, design) for design, _, b in each], c),
-        sensors=_records(arrays.SENSOR, [_sensors(block, layout, scales) for *_, block in each], size.sensors),
-        regressors=_records(arrays.REGRESSOR, [_regressors(b, all_, size) for _, all_, b in each], size.regressors),
+        sensors=_records(
+            arrays.SENSOR, [_sensors(block, layout, scales) for *_, block in each], size.sensors
+        ),
+        regressors=_records(
+            arrays.REGRESSOR, [_regressors(b, all_, size) for _, all_, b in each], size.regressors
+        ),
         measurement=np.zeros((batch, size.sensors, n)),
         tails=np.ones((batch, size.sensors, 2, MIXED)),
         prior=np.zeros((batch, size.functions, size.features)),
@@ -212,7 +216,9 @@ def _fill_priors(system: System, b: int, block: Block, layout: Layout, design: D
             system.drift[b, f] = (weights[owner].forgetting / drive.max()) ** 2 * noise[drive.argmax()]
 
 
-def first_belief(size: Sizes, system: System, plans: Sequence[Plan], centres: Sequence[Floats] = ()) -> Belief:
+def first_belief(
+    size: Sizes, system: System, plans: Sequence[Plan], centres: Sequence[Floats] = ()
+) -> Belief:
     """`centres` has the same points for every candidate: for each block, shape (up to K, d)."""
     belief, whiteners = Belief.before_data(size, system), {}
     for k, (design, blocks) in enumerate(plans):
@@ -221,7 +227,11 @@ def first_belief(size: Sizes, system: System, plans: Sequence[Plan], centres: Se
             source = [r[:3] for r in blocks[0].regressors].index(("state", f - size.channels, 0))
             belief.weights[k, f, 1 + source] = 1.0
         for b, points in enumerate(centres, k * size.blocks):
-            sharpness, cap, count = system.regressors["sharpness"][b], system.regressors["cap"][b], len(points)
+            sharpness, cap, count = (
+                system.regressors["sharpness"][b],
+                system.regressors["cap"][b],
+                len(points),
+            )
             if (key := (design.kernel, b % size.blocks, sharpness.tobytes())) not in whiteners:
                 whiteners[key] = whitener_of(gram(design.kernel, points, points, sharpness, cap))
             belief.whitener[b, :count, :count] = whiteners[key]

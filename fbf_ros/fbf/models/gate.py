@@ -13,13 +13,13 @@ from ..arrays import Floats
 from ..core import restarts
 from ..core.numpy_routines import BROKEN
 from ..core.system import DEVIATION, FARTHEST, INNOVATION
+from ..sensors.jumps import LEAP_MARGIN
 from ..settings import Settings
 from .assembly import PATIENCE
 
 if TYPE_CHECKING:
     from .model import Candidates, Model
 
-LEAP_MARGIN = 2.0  # on the largest step that a signal has been seen to make
 USUAL_GATE = Settings.outlier_gate  # with the gate off, a reading beyond it still widens the prediction
 
 

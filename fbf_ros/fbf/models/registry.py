@@ -20,9 +20,9 @@ PARTS: dict[str, dict[str, Any]] = {
     "flaw": {
         "limits": "sensors.declarations.Limits",
         "repeats": "sensors.repeats.Repeats",
-        "rests": "sensors.rests.Rests",
         "steps": "sensors.steps.Steps",
         "jumps": "sensors.jumps.Jumps",
+        "rests": "sensors.rests.Rests",
         "misalignment": "sensors.misalignment.Misalignment",
         "vibration": "sensors.vibration.Vibration",
         "coloured": "sensors.coloured_noise.ColouredNoise",

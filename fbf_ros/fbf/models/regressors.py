@@ -55,7 +55,13 @@ def regressors_of(
                 width = kernel.kernel_width * math.sqrt(0.5)
                 add("state", c, 0, width, relevance, scales.lead_signals[c].scale, phase, True)
         else:
-            add("state", c, 0, kernel.rate_kernel_width if c in layout.unmeasured else kernel.kernel_width, relevance)
+            add(
+                "state",
+                c,
+                0,
+                kernel.rate_kernel_width if c in layout.unmeasured else kernel.kernel_width,
+                relevance,
+            )
         for k, spread in enumerate(() if sees_values_only else chain.spreads[1:], 1):
             mean = chain.means[k] if k < len(chain.means) else 0.0
             mean = min(max(mean, -MOST_TREND * spread), MOST_TREND * spread)

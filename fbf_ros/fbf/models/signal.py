@@ -192,6 +192,9 @@ def with_range(signal: Signal, values: Floats, is_angle: bool) -> Signal:
         least = STILL_NOISE * scale
         guesses = (least,) * DERIVATIVES
         signal = Signal(0.0, scale, True, signal.interval, least, least, least, 0.0, guesses, guesses)
+    step = step_of(values)
+    signal = replace(signal, step=step, resolution=max(signal.resolution, step / math.sqrt(12)))
+    signal = replace(signal, noise=max(signal.noise, signal.resolution))
     if is_angle:
         return replace(signal, offset=0.0, scale=min(scale, 1.0))
     return replace(signal, offset=float(values.mean()), scale=scale, is_bounded=_is_bounded(values))

@@ -13,7 +13,8 @@ from ..models.signal import quantile, usual_interval
 from .flaw import Flaw, Response
 from .readings import Readings
 
-JUMP = 8.0  # times the changes around it
+JUMP = 6.0  # times the scatter of the changes around it
+LEAP_MARGIN = 2.0  # and times their size
 AROUND = 5  # changes on each side
 
 
@@ -58,10 +59,12 @@ def _excesses(readings: Readings) -> tuple[Floats, Integers]:
         return changes, np.zeros(0, dtype=int)
     spans = np.maximum(np.diff(readings.times) / usual_interval(readings.times, 1.0), 1.0)
     around = np.lib.stride_tricks.sliding_window_view(np.pad(changes / spans, AROUND), 2 * AROUND + 1)
-    # The third largest, as a spell of outliers has two edges.
-    usual = np.maximum(np.partition(np.abs(around), -3)[:, -3], quantile(np.abs(changes / spans), 0.5))
-    is_jump = np.abs(changes) / spans > np.maximum(JUMP * usual, readings.brisk)
-    return changes - np.median(around, 1) * spans, np.flatnonzero(is_jump)
+    usual = np.median(around, 1)
+    excesses = changes / spans - usual
+    # The third largest of each, as a spell of outliers has two edges.
+    speed, scatter = (np.partition(np.abs(x), -3)[:, -3] for x in (around, around - usual[:, None]))
+    least = np.maximum(JUMP * np.maximum(scatter, quantile(np.abs(excesses), 0.75)), LEAP_MARGIN * speed)
+    return excesses * spans, np.flatnonzero(np.abs(excesses) > np.maximum(least, readings.brisk))
 
 
 def spells_and_jumps(readings: Readings, longest: int) -> tuple[list[tuple[int, int]], list[int]]:
