@@ -1,5 +1,28 @@
+import os
+
 import numpy as np
 import pytest
+
+from fbf_ros.fbf.core.routines import routines_in_use
+from fbf_ros.fbf.learning.objective import Objective
+
+MOST_ROWS_ON_THE_TWINS = 24  # enough for a filter's first tuning
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_long_search_on_the_twins():
+    """On the NumPy twins, a test is skipped when it comes to a long search, unless FBF_TEST_LONG is set."""
+    score = Objective.__call__
+
+    def score_few_rows(objective, *arguments, **keywords):
+        if len(objective.rows) > MOST_ROWS_ON_THE_TWINS:
+            pytest.skip("tuning on many rows takes minutes on the NumPy twins; set FBF_TEST_LONG=1")
+        return score(objective, *arguments, **keywords)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if routines_in_use() != "native" and not os.environ.get("FBF_TEST_LONG"):
+            patch.setattr(Objective, "__call__", score_few_rows)
+        yield
 
 
 @pytest.fixture(scope="session")
