@@ -10,7 +10,7 @@ from fbf_ros.fbf.learning.optimiser import NUDGE, Priors, improve, total_losses
 SAMPLES = np.random.default_rng(0).uniform([-2.0, -1.5], [5.0, -0.5], (400, 2))
 BEST = np.r_[SAMPLES.mean(0), np.log2(SAMPLES.std(0))]
 FLAT = Priors(np.zeros(4), np.full(4, -9.0), np.full(4, 9.0))
-CLOSE = 0.6 * NUDGE  # a forward difference is zero half a nudge before the optimum
+CLOSE = NUDGE  # forward differences stop about half a nudge short, and one bias adds to another
 
 
 def replay(points):
