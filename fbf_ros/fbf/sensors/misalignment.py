@@ -64,17 +64,16 @@ class Misalignment(Flaw):
         # Interpolation alone takes some of the faster sensor's noise away, which is no sign of a delay.
         faster = min(readings, primary, key=lambda each: each.signal.interval).signal
         delay *= errors[0] - min(errors) > SMOOTHED * faster.noise**2 + SURE**2 * min(errors) / len(times)
-        (offset, drift, excess), left = _fit(readings, primary, times, delay, is_clear)
+        (offset, drift, gain), left = _fit(readings, primary, times, delay, is_clear)
         scatter = math.sqrt(left * len(times) / (len(times) - 4))
-        return cls(offset=offset, drift=drift, gain=1.0 + excess, delay=delay, scatter=scatter, wander=wander)
+        return cls(offset=offset, drift=drift, gain=gain, delay=delay, scatter=scatter, wander=wander)
 
     def apply(self, response: Response) -> None:
         response.delay(self.delay)
         response.sight, scale = self.gain * response.sight, response.signal.scale
-        is_aligned = self.scatter is not None and not (self.offset or self.drift) and self.gain == 1
-        widths = (
-            np.array([math.hypot(WIDE * self.offset, scale * (not is_aligned)), WIDE * self.drift]) / scale
-        )
+        is_aligned = not (self.offset or self.drift) and self.gain == 1
+        doubt = self.scatter if is_aligned and self.scatter is not None else scale
+        widths = np.array([math.hypot(WIDE * self.offset, doubt), WIDE * self.drift]) / scale
         noise = np.array([self.wander, 1e-3 * self.drift]) / scale
         response.offset = Wander(["offset", "drift"], [[0.0, 1.0], [0.0, 0.0]], noise**2, widths**2)
         response.wanders.append(response.offset)
@@ -103,23 +102,27 @@ def _is_covered(times: Floats, readings: Readings) -> Mask:
 def _fit(
     own: Readings, primary: Readings, times: Floats, delay: float, is_clear: bool
 ) -> tuple[list[float], float]:
-    """The last offset, the drift and the gain less 1, each 0 unless it is sure; and the variance left."""
+    """The last offset, the drift and the gain, each only if it is sure; and the variance left."""
     own_is_slower = own.signal.interval > primary.signal.interval
     mine = np.interp(times + delay * (not own_is_slower), own.times, own.values)
     theirs = np.interp(times - delay * own_is_slower, primary.times, primary.values)
     difference = mine - theirs
     if own.is_angle:
         difference = np.unwrap(difference) - math.tau * round(difference[0] / math.tau)
-    level = (theirs - theirs.mean()) * (is_clear and not own.is_angle)
+    # The gain comes from the cleaner sensor's level. The other's noise would pass for a gain of its own.
+    is_cleaner = own.signal.noise < primary.signal.noise
+    level = mine if is_cleaner else theirs
+    level = (level - level.mean()) * (is_clear and not own.is_angle)
     terms = np.column_stack([np.ones(len(times)), times - times.mean(), level])
     norms = np.maximum(np.linalg.norm(terms, axis=0), 1e-100)
     inverse = np.linalg.inv((terms / norms).T @ (terms / norms) + 1e-9 * np.eye(3)) / np.outer(norms, norms)
     fitted = inverse @ (terms.T @ difference)
     left = float(np.var(difference - terms @ fitted))
-    # The primary's own noise makes any other sensor seem to read less, the more so the nearer it is to a ramp.
     errors = SURE * np.sqrt(left * inverse.diagonal())
-    errors[2] += 2 * min(primary.signal.noise**2, float(np.var(difference))) * len(times) * inverse[2, 2]
+    noise = min(own.signal.noise, primary.signal.noise)
+    errors[2] += 2 * min(noise**2, float(np.var(difference))) * len(times) * inverse[2, 2]
     if level.any() and abs(fitted[2]) <= errors[2]:  # or the drift would still make up for that gain
         return _fit(own, primary, times, delay, False)
     offset, drift, excess = np.where(np.abs(fitted) > errors, fitted, 0.0).tolist()
-    return [offset + drift * float(times[-1] - times.mean()), drift, excess], left
+    gain = 1 / (1 - excess) if is_cleaner and excess < 1 else 1 + excess
+    return [offset + drift * float(times[-1] - times.mean()), drift * gain**is_cleaner, gain], left
