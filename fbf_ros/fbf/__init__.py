@@ -6,10 +6,6 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .errors import FbfError as FbfError
     from .errors import FunctionError as FunctionError
-    from .models.control import LearnedModel as LearnedModel
-    from .models.urdf import TipPose as TipPose
-    from .models.urdf import Urdf as Urdf
-    from .sensors.hints import Hint as Hint
     from .estimate import Attitude as Attitude
     from .estimate import Estimate as Estimate
     from .estimate import Health as Health
@@ -23,15 +19,19 @@ if TYPE_CHECKING:
     from .layout import Recording as Recording
     from .localization.localizer import Localizer as Localizer
     from .localization.poses import PlanarEstimate as PlanarEstimate
+    from .models.control import LearnedModel as LearnedModel
     from .models.kernels import Kernel as Kernel
     from .models.motions.motion import Chain as Chain
     from .models.motions.motion import Motion as Motion
     from .models.part import number as number
     from .models.registry import register as register
+    from .models.urdf import TipPose as TipPose
+    from .models.urdf import Urdf as Urdf
     from .paper.paper_filter import PaperFilter as PaperFilter
     from .paper.paper_settings import PaperSettings as PaperSettings
     from .sensors.flaw import Flaw as Flaw
     from .sensors.flaw import Wander as Wander
+    from .sensors.hints import Hint as Hint
     from .settings import Settings as Settings
     from .smoothing import smooth as smooth
     from .storage.loading import load_filter as load_filter

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from .labels import Labels
-from .layout import Layout
+from .layout import Declared, Layout
 from .learning.priors import fuses_observations
 from .learning.supervisor import Supervisor
 from .models.chart import Chart
@@ -16,7 +16,7 @@ from .teaching.stand_in import StandIn
 
 
 class Contents(NamedTuple):
-    """`layout` is the user's. A row passes the screen and then the chart, on its way to the supervisor's model."""
+    """`layout` is the user's. A row passes the screen and the chart on its way to the model."""
 
     layout: Layout
     screen: Screen
@@ -34,7 +34,7 @@ class Contents(NamedTuple):
         """If it `is_fused`, the model learns the observations jointly with the state."""
         chart = Chart(layout)
         inner = replace(chart.layout, declared=declarations(settings, chart.layout, set(chart.quaternions)))
-        screened = []
+        screened: list[tuple[list[int], Declared, bool]] = []
         for j, declared in enumerate(inner.declared):
             columns = chart.quaternions.get(j, [int(chart.columns[1 + j])])
             if all(columns != other for other, *_ in screened):

@@ -98,8 +98,8 @@ class FunctionalBayesianFilter:
     @property
     def _contents(self) -> Contents:
         return Contents(
-            self._layout, self._screen, self._chart, self._supervisor, self._stand_in, self._labels, self._known,
-            self.learning,
+            self._layout, self._screen, self._chart, self._supervisor, self._stand_in, self._labels,
+            self._known, self.learning,
         )  # fmt: skip
 
     def step(
@@ -123,7 +123,7 @@ class FunctionalBayesianFilter:
                 For a rotation the first three are about the fixed axes, in rad², and the fourth is unused.
             mode: A label (text, a number or a truth value), or one for each mode. A missing one stays.
         """
-        row = self._row
+        row, labels = self._row, self._labels.known
         try:
             if dt is not None:
                 if not dt >= 0:
@@ -142,6 +142,9 @@ class FunctionalBayesianFilter:
             if self._is_direct:
                 return self._take_own(row)
             return self._take(row, self._take_own, self.learning)
+        except FunctionError:
+            self._labels.known = labels
+            raise
         finally:
             row.fill(math.nan)
 
@@ -365,7 +368,7 @@ class FunctionalBayesianFilter:
         return loaded
 
     def learned_model(self) -> LearnedModel:
-        """The transition as it now stands, with its Jacobians, for a controller. Later steps do not change it."""
+        """The transition and its Jacobians as they now stand, for a controller. Later steps leave it be."""
         return LearnedModel(self._supervisor.model, self._chart, self._known)
 
     @property
@@ -385,7 +388,7 @@ class FunctionalBayesianFilter:
 
     @property
     def hints(self) -> list[Hint]:
-        """Sensors whose stored readings look like a flaw that only the user can declare. They are believed."""
+        """Sensors whose readings look like a flaw that only the user can declare. They are believed."""
         return hints_in(
             self._supervisor.history.rows(0), self._supervisor.layout, set(self._chart.quaternions)
         )

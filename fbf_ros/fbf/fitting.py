@@ -155,7 +155,7 @@ def fit_dynamics(
 def _held_back_errors(
     model: Model, rows: Floats, split: int, horizon: int, settings: Settings
 ) -> tuple[Floats, Floats]:
-    """RMS errors one step and `horizon` steps ahead, from `split` on, of a design that was tuned before that."""
+    """RMS errors one step and `horizon` steps ahead, from `split` on, of a design tuned before that."""
     survey = replace(examine(rows, model.layout, settings, is_thorough=False), scales=model.scales)
     objective, results = Objective(model.layout, survey, rows), []
     measured = objective.measured[objective.measured >= split - 1]

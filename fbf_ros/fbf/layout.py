@@ -34,7 +34,7 @@ class Layout:
 
     Attributes:
         observed_rotations: For each, the four outputs of a known h that are one quaternion.
-        unmeasured: States whose only sensor stands for `reset_state`, and is otherwise silent. Those come last.
+        unmeasured: States whose only sensor stands for `reset_state`. Those sensors come last.
         declared: For each sensor and observation; or empty.
     """
 

@@ -74,7 +74,8 @@ def innovate(
 def update(belief: Joint, innovations: Innovations, n: int = 0, learns: Mask | bool = True) -> None:
     """[s; Ω] ← [s; Ω] + P Hᵀ S⁻¹ ν and P ← P − P Hᵀ S⁻¹ H P.
 
-    Unless it `learns`, all but the first `n` elements stay. Their uncertainty still counts (Schmidt's filter).
+    Unless it `learns`, all but the first `n` elements stay. Their uncertainty still counts, as in Schmidt's
+    filter.
     """
     cross, evidence = innovations
     shift = (evidence.score[..., None, :] @ cross)[..., 0, :]

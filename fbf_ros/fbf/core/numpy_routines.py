@@ -134,7 +134,7 @@ class Routines:
     def _update(self, rows: Floats, outcomes: Floats, t: int, learning: bool, is_blind: bool) -> int:
         system, belief, size = self._system, self._belief, self._belief.size
         sensors, row, outcomes[t] = system.sensors, rows[t], math.nan
-        is_sound = np.hypot(belief.mean, belief.variances**0.5)[:, : size.states] < FARTHEST
+        is_sound: Any = np.hypot(belief.mean, belief.variances**0.5)[:, : size.states] < FARTHEST
         is_sound = is_sound.reshape(size.candidates, -1).all(1)[self._blocks // size.blocks]
         if not is_sound.any():
             return BROKEN
@@ -222,7 +222,7 @@ class Routines:
         for name, value in {"consistency": usual, "last": readings, "age": 0.0, "strikes": 0.0}.items():
             np.copyto(status[name], value, where=is_used)
 
-        # An exact repeat is expected to correct nothing. It would lull the filter before the robot drives off.
+        # An exact repeat is expected to correct nothing, or it would lull the filter while the robot rests.
         shared = np.take_along_axis(cross, system.channels["first"][:, None], 2) * is_used[..., None]
         information = evidence.information * ~(is_repeat & (halves == 0))
         explained = (shared**2 / evidence.variance[..., None]).sum(1)
@@ -239,7 +239,9 @@ class Routines:
         doubt *= (is_repeat & (halves > 0)) | system.sensors["is_unproven"]
         least = np.where(measures, doubt[..., None], math.inf).min(1)
         np.copyto(belief.channels["doubt"], least, where=measures.any(1))
-        is_measured = np.where(system.channels["has_sensor"], measures.any(1), is_used.any(1)[:, None])
+        is_measured = np.where(
+            system.channels["has_sensor"], measures.any(1), np.any(is_used, 1, keepdims=True)
+        )
         np.copyto(belief.channels["age"], 0.0, where=is_measured)
-        is_new = (belief.channels["age"] == 0) & is_used.any(1)[:, None]
+        is_new = (belief.channels["age"] == 0) & np.any(is_used, 1, keepdims=True)
         np.copyto(belief.channels["last"], self._values(), where=is_new)

@@ -18,7 +18,7 @@ def routines_module() -> ModuleType:
     except ImportError as error:
         logging.getLogger("fbf_ros").warning(
             "fbf: the native routines were not built (%s), so NumPy does the work, far more slowly. "
-            "Install a C compiler and Python's headers, and then fbf_ros again. FBF_NO_NUMBA=1 silences this.",
+            "Install a C compiler and Python's headers, then fbf_ros again. FBF_NO_NUMBA=1 silences this.",
             error,
         )
         return numpy_routines

@@ -33,7 +33,7 @@ def whitener_of(gram: Floats) -> Floats:
 
 def select_centres(gram: Floats, count: int) -> Integers:
     """Up to `count` of the points, each time the one that explains most of what the others have left."""
-    # What is left of the Gram matrix is gram − factorᵀ · factor. Only its diagonal and its rows' norms are kept.
+    # What is left of it is gram − factorᵀ · factor, of which only the diagonal and the rows' norms are kept.
     factor, left, norms = (
         np.zeros((count, len(gram))),
         gram.diagonal().copy(),

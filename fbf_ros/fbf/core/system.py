@@ -4,8 +4,8 @@ A model is one or more blocks, and each holds an exact Gaussian over some states
 
     s' = A s + B Ωᵀψ(z) + noise        y = H s + Θᵀψ(z) + noise
 
-Where f or h is known, each row brings its tangent, which takes the place of A or H. The regressors z come from
-the inputs and from the states of all blocks. The unit of time is the period, and that of a state is its
+Where f or h is known, each row brings its tangent, which takes the place of A or H. The regressors z come
+from the inputs and the states of all blocks. The unit of time is the period, and that of a state is its
 signal's spread. Several candidates of one size can be stacked, so that the first axis runs over L blocks.
 Blocks are padded to the largest, with elements that have no variance and no effect.
 """
@@ -143,8 +143,8 @@ class Belief:
             "point": (batch, size.regressors),
             "kernels": (batch, k),
             "inputs": (size.candidates, size.inputs, size.depth),
-            "channels": (batch, size.channels, len(CHANNEL_STATUS)),
-            "sensors": (batch, size.sensors, len(SENSOR_STATUS)),
+            "channels": (batch, size.channels, CHANNEL_STATUS.itemsize // 8),
+            "sensors": (batch, size.sensors, SENSOR_STATUS.itemsize // 8),
             "report": (total * (4 + total) + size.readings,),
         }
         lengths = [-(-math.prod(shape) // LINE) * LINE for shape in shapes.values()]

@@ -19,7 +19,7 @@ MEDIAN_SQUARE = 0.455  # of a standard Gaussian
 
 
 def calibrate(model: Model, dropouts: Dropouts, errors: Floats, deviations: Floats, outcomes: Floats) -> None:
-    """`errors` and `deviations` are those in `dropouts`. `outcomes` are the model's own, of shape (rows, 3, readings)."""
+    """`errors` and `deviations` are those in `dropouts`. `outcomes` has the shape (rows, 3, readings)."""
     layout, system = model.layout, model.system
     sensors = [layout.sensors.index(c) for c in range(layout.n_states)]
     noises = np.array([model.reading_variance(j) for j in sensors])

@@ -57,7 +57,7 @@ class Dropouts:
         self._least, self._most = np.transpose([(x.resolution, WORST_ERROR * x.scale) for x in signals])
 
     def scored(self, outcomes: Floats, weights: Floats) -> Floats:
-        """Their outcomes if each octave's deviation were calibrated, and each sensor's counted as `weights` readings."""
+        """Their outcomes with each octave's deviation calibrated, counted as `weights` readings in all."""
         errors = np.fmin(np.abs(outcomes[:, :, INNOVATION] * outcomes[:, :, DEVIATION]), self._most)
         errors = np.copysign(errors, outcomes[:, :, INNOVATION])
         is_in = (self.octaves.T[:, None] == np.arange(HORIZONS)[:, None]).astype(float)

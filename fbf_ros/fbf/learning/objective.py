@@ -25,8 +25,8 @@ from .survey import Survey
 
 # A model is judged by what it becomes, not by how it starts; but a short recording has no rows to spare.
 UNSCORED_ROWS, UNSCORED_SHARES = (300, 800), (0.1, 0.35)
-# Behind a clean sensor there is little to denoise, and a model's use is in its forecasts. The dropouts then count
-# for so much beside the single steps; and for nothing, as the noise grows from one share of the spread to another.
+# Behind a clean sensor there is little to denoise, and a model's use is in its forecasts. The dropouts then
+# count for so much beside the single steps; and for less, as the noise's share of the spread grows.
 FORESIGHT = 2.0
 CLEAN, NOISY = 0.02, 0.06
 # Dropouts overlap, and a clean sensor's errors are mostly the model's, so they are far from independent.

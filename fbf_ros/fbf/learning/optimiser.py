@@ -25,7 +25,7 @@ Replay = Callable[[Floats], Floats]
 
 
 class Priors(NamedTuple):
-    """Each has the shape (p,). `strength` is the log-likelihood that a step away from the centre must gain."""
+    """Shapes (p,). `strength` is the log-likelihood that a step away from the centre must gain."""
 
     strength: Floats
     low: Floats
@@ -53,8 +53,8 @@ def improve(
 ) -> tuple[Floats, float]:
     """A better `x`, if there is one near; and its negative log posterior.
 
-    Only the parameters in `groups` move, by default all. Those of one group share a replay, so they must affect
-    different sensors: `affects`, of shape (p, readings), says which.
+    Only the parameters in `groups` move, by default all. Those of one group share a replay, so they must
+    affect different sensors: `affects`, of shape (p, readings), says which.
     """
     groups = list(np.arange(len(x))[:, None]) if groups is None else groups
     nudges, trials = np.where(x + NUDGE > priors.high, -NUDGE, NUDGE), np.tile(x, (1 + len(groups), 1))
@@ -100,7 +100,7 @@ def improve(
 
 
 def _damped_move(hessian: Floats, gradient: Floats, radius: float) -> Floats:
-    """Newton's, with each element damped until it is within `radius`, as Levenberg and Marquardt do for all."""
+    """Levenberg and Marquardt's, but each element is damped by itself until it is within `radius`."""
     damping = np.full(len(gradient), 0.5)
     while (is_far := np.abs(move := np.linalg.solve(hessian + np.diag(damping), -gradient)) > radius).any():
         damping[is_far] *= 2

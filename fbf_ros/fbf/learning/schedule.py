@@ -17,8 +17,8 @@ WATCHED = 32  # rows over which losses are averaged
 ALARM = 0.7  # rise of the mean loss that suggests a change: errors over 1.5 times those expected
 RECOVERED = 0.15
 STRAIN_RATE, STRAIN_ALARM = 1 / 8, 2.0
-# Each row earns the tuning of one row after a change, so that this work has a bounded share. A tuning costs its
-# rows and an overhead, and waits while the credit is spent.
+# Each row earns the tuning of one row after a change, so that this work has a bounded share. A tuning costs
+# its rows and an overhead, and waits while the credit is spent.
 OVERHEAD, MOST_CREDIT = 256, 2048
 
 
@@ -38,7 +38,7 @@ class Series(NamedTuple):
 
 
 class Occasion(NamedTuple):
-    """Why a tuning was made: for `series`, on the rows before `end`. The model in use had `losses` on them."""
+    """Why a tuning was made: for `series`, on the rows before `end`. The model in use had these `losses`."""
 
     series: Series
     is_recent: bool

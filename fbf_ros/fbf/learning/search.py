@@ -134,7 +134,7 @@ def tune(job: Job) -> Tuned:
 
 
 def _race(job: Job, objective: Objective) -> list[_Runner]:
-    """Each structure where it last stood, or with the numbers of the best one like it, whichever is better."""
+    """Each structure where it last stood, or with the numbers of the best one like it if that is better."""
     layout, settings, survey = job.layout, job.settings, objective.survey
     veterans = {candidate.design.structure: candidate for candidate in job.pool}
     leader = job.pool[0].design if job.pool else None

@@ -194,7 +194,7 @@ class Supervisor:
                 self.background.begin(job, occasion)
 
     def _lacks_a_sensor(self, rows: Floats) -> bool:
-        """Whether the model has learned other sensors' errors from a first one that has largely left `rows`."""
+        """Whether a first sensor, from which the model knows the others' errors, has largely left `rows`."""
         layout, counts = self.layout, self.model.scales.counts
         heard = np.count_nonzero(np.abs(rows[:, layout.sensor_columns]) < LARGEST, axis=0)
         firsts = [
@@ -253,5 +253,9 @@ class Supervisor:
                 new.system.channels.shape
             )
             new.mean[:] = old.mean
-        new.outliers, new.republished, new.failures = old.outliers, old.republished, old.failures
+            new.outliers, new.republished = (
+                old.outliers,
+                old.republished,
+            )  # the first few rows are judged anew
+        new.failures = old.failures
         self.model = new

@@ -1,6 +1,5 @@
 """Look a recording over: its clock, its sensors' flaws and its scales."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -63,7 +62,7 @@ class Survey:
 def examine(
     rows: Floats, layout: Layout, settings: Settings, is_thorough: bool = True, since: int = 0
 ) -> Survey:
-    """Only a thorough look finds inputs that act late. `since` is a row at which something may have changed."""
+    """Only a thorough look finds inputs that act late. At the row `since`, something may have changed."""
     present = np.abs(rows[:, 1 : layout.mode_columns.stop]) < LARGEST
     recent, n_sensors = max(min(since, len(rows) - CLOCK_ROWS), 0), len(layout.sensors)
     counts = present[recent:, : layout.n_measured if layout.knows_observation else n_sensors].sum(0)
@@ -148,7 +147,7 @@ def _witnesses(rows: Floats, layout: Layout) -> tuple[int, ...]:
 
 
 def _expected(rows: Floats, layout: Layout, o: int) -> Floats:
-    """Output `o` of a known h at each row, but for a constant: the integral of its Jacobian along the path."""
+    """Output `o` of a known h, but for a constant: the integral of its Jacobian along the path."""
     tangents = rows[:, layout.jacobian_columns].reshape(len(rows), 1 + layout.n_observations, layout.n_states)
     moves = wrap(np.diff(tangents[:, 0], axis=0), np.array([layout.turn(c) for c in range(layout.n_states)]))
     slopes = (tangents[1:, 1 + o] + tangents[:-1, 1 + o]) / 2

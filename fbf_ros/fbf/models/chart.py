@@ -1,8 +1,8 @@
 """The filter's coordinates on its manifold, as in an error-state Kalman filter.
 
 A rotation's coordinates are the integral of its angular velocity about the body's axes. An anchor ties their
-last estimate to its quaternion, and any other quaternion is that plus a turn. So the error lives in the tangent
-space, and no attitude is special.
+last estimate to its quaternion, and any other quaternion is that plus a turn. So the error lives in the
+tangent space, and no attitude is special.
 """
 
 import math

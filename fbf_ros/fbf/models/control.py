@@ -18,8 +18,8 @@ NUDGE = 1e-4  # spreads, for the central differences
 class LearnedModel:
     """x' = f(x, u, dt), with the weights at their mean and the modes as they last were.
 
-    x holds all that the model remembers, in the user's units: each channel's states, its value first, and then
-    any commands before u that still act. A derivative is per unit of `dt`.
+    x holds all that the model remembers, in the user's units: each channel's states, its value first, and
+    then any commands before u that still act. A derivative is per unit of `dt`.
 
     Attributes:
         names: Of the elements of x.
@@ -49,7 +49,7 @@ class LearnedModel:
                         (signal.offset * (k <= chain.settling), signal.scale / per) if signal else (0.0, 1.0)
                     )
         self._places, (self._offsets, self._scales) = tuple(np.transpose(places)), np.transpose(units)
-        # The filter's step sees the command at its end too. Here u holds for both, so two values are no state.
+        # The filter's step sees the command at its end too. Here u stands for both.
         self._older = max(belief.size.depth - 2, 0)
         self.names += [f"{name}: {k} back" for name in inputs for k in range(1, 1 + self._older)]
         signals = model.scales.signals[layout.n_measured :]

@@ -1,7 +1,7 @@
 """What becomes of a reading that the prediction cannot explain. The rule is to believe the sensor.
 
-One that is further off than the signal has ever moved is an outlier, until `outlier_run` of them have come in a
-row. Then the signal has jumped, and starts again. Any other is a move that the model has missed.
+One that is further off than the signal has ever moved is an outlier, until `outlier_run` of them have come
+in a row. Then the signal has jumped, and starts again. Any other is a move that the model has missed.
 """
 
 import math
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 USUAL_GATE = Settings.outlier_gate  # with the gate off, a reading beyond it still widens the prediction
 
 
+@np.errstate(all="ignore")
 def follow_jump(model: "Candidates", row: Floats, j: int, is_alone: bool) -> None:
     """Start a channel at reading `j`; or only the sensor's offset, if it has one and the jump `is_alone`."""
     b, r = model.places[j]

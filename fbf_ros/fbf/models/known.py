@@ -3,6 +3,7 @@
 So a tuning replays matrices, and neither it nor a model file needs the functions.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -64,8 +65,11 @@ class KnownModels:
                 self._linearise_observation(model, chart, row)
         return model.update(rows, outcomes, t, learning)
 
-    def moved(self, manifold: Manifold, x: Floats, u: Floats, dt: float) -> Floats:
+    def _moved(self, manifold: Manifold, x: Floats, u: Floats, dt: float) -> Floats:
         return self._call("transition", self.transition, (manifold.size,), x.copy(), u.copy(), dt)
+
+    def _moved_from(self, other: Floats, manifold: Manifold, u: Floats, dt: float, x: Floats) -> Floats:
+        return manifold.minus(self._moved(manifold, x, u, dt), other)
 
     def predict(self, model: Model, chart: Chart, rows: Floats, t: int, timing: Any, learning: bool) -> None:
         """A long silence is many steps, each with its own tangent. The row keeps their product."""
@@ -79,17 +83,15 @@ class KnownModels:
         for _ in range(steps if model.has_state else 0):  # before any reading there is no x to give to f
             before = model.values()
             x = chart.move_to(before)
-            moved = self.moved(manifold, x, u, dt)
-            jacobian = _differences(
-                lambda near: manifold.minus(self.moved(manifold, near, u, dt), moved), x, manifold
-            )
+            moved = self._moved(manifold, x, u, dt)
+            jacobian = _differences(functools.partial(self._moved_from, moved, manifold, u, dt), x, manifold)
             tangent[0], tangent[1], tangent[2:] = before, before + manifold.minus(moved, x), jacobian
             model.routines.predict(rows, t, (0, 1, length, age), learning)
             end, product = tangent[1] + jacobian @ (end - before), jacobian @ product
         tangent[0], tangent[1], tangent[2:] = start, end, product
 
     def _linearise_observation(self, model: Model, chart: Chart, row: Floats) -> None:
-        """At the prior; or, if the tangent there would not hold as far as the update, at the posterior's mode."""
+        """At the prior; or at the posterior's mode, if that tangent would not hold as far as the update."""
         layout, manifold = model.layout, chart.manifold
         prior, covariance = model.values(), model.covariance_of_values()
         for c in np.flatnonzero(model.ages == math.inf).tolist():

@@ -1,4 +1,4 @@
-"""A recording's clock and the sizes of its signals. Models are built in these units, so the user's do not matter."""
+"""A recording's clock and the sizes of its signals, which are the units of its models."""
 
 import functools
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Flaws that a healthy signal can imitate. No data can show them, so they hold only where the user says so."""
+"""Flaws that a healthy signal can imitate. No data can show them, so they hold only if declared."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ HEADROOM = 1.15  # spreads of the readings within the limits, by which the signa
 
 
 def declarations(settings: Settings, layout: Layout, rotated: set[int]) -> tuple[Declared, ...]:
-    """For each sensor and observation. Those in `rotated` are parts of a rotation, which has no special values."""
+    """For each sensor and observation. Those in `rotated` are parts of a quaternion, and have no limits."""
     count = layout.n_sensors + layout.n_observations
     columns = [
         settings.each(name, count) or [usual] * count for name, usual in Declared._field_defaults.items()

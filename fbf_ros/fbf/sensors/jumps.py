@@ -68,7 +68,7 @@ def _excesses(readings: Readings) -> tuple[Floats, Integers]:
 
 
 def spells_and_jumps(readings: Readings, longest: int) -> tuple[list[tuple[int, int]], list[int]]:
-    """Each spell of up to `longest` outliers, as a range of readings; and the first one after each true jump."""
+    """Each spell of up to `longest` outliers, as a range of readings; and the first after each true jump."""
     excesses, found = _excesses(readings)
     edges, spells, lasting = found.tolist(), [], []
     while edges:

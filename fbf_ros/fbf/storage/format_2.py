@@ -1,4 +1,4 @@
-"""Upgrade a file of format 2, whose arrays were in the user's units, and whose model found flaws by itself."""
+"""Upgrade a file of format 2, whose arrays were in the user's units and whose model found all flaws."""
 
 import math
 from collections.abc import Mapping

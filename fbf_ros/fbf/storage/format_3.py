@@ -70,7 +70,7 @@ def describe(contents: Contents) -> tuple[dict[str, Any], dict[str, Floats]]:
 def restore(header: Mapping[str, Any], arrays: Mapping[str, Floats], known: KnownModels | None) -> Contents:
     """What an older format did not keep may be absent, and then starts anew."""
     layout, is_complete = Layout.checked(**header["layout"]), header["version"] >= 3
-    settings = {
+    settings: dict[str, Any] = {
         name: [np.nan if x is None else x for x in value] if isinstance(value, list) else value
         for name, value in header["settings"].items()
     }
