@@ -23,6 +23,15 @@ from .messages import STORE, message
 
 DATUM = (48.0, 11.0, 500.0)
 START = 1_700_000_000 * SECOND
+_LISTENER = """
+import sys, rclpy
+from fbf_ros.nodes.transport.conversions import interface_class
+rclpy.init()
+node = rclpy.create_node("listener", namespace=sys.argv[1])
+for topic, kind in (("tf", "tf2_msgs/msg/TFMessage"), ("odometry/filtered", "nav_msgs/msg/Odometry")):
+    node.create_subscription(interface_class(kind), topic, len, 10, raw=True)
+rclpy.spin(node)
+"""
 Received = tuple[str, Any, int]
 
 
@@ -99,6 +108,7 @@ def _live(warm_up: float, seconds: float) -> None:
             running(node_command("localizer", namespace, {}, shipped_config("rover.yaml"), private))
         )
         stack.enter_context(running(node_command("rover", namespace, {"rate": 100.0, "laps": 3})))
+        stack.enter_context(running([sys.executable, "-c", _LISTENER, namespace], stderr=subprocess.DEVNULL))
         time.sleep(warm_up)
         before = used(node.pid)
         time.sleep(seconds)
@@ -110,8 +120,8 @@ def _live(warm_up: float, seconds: float) -> None:
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="./run bench localize", description=__doc__)
     parser.add_argument("part", nargs="?", choices=("logs", "live"), default="logs")
-    parser.add_argument("--warm-up", type=float, default=30.0, help="seconds before the node is timed")
-    parser.add_argument("--seconds", type=float, default=45.0, help="for which it is timed")
+    parser.add_argument("--warm-up", type=float, default=60.0, help="seconds before the node is timed")
+    parser.add_argument("--seconds", type=float, default=60.0, help="for which it is timed")
     arguments = parser.parse_args(argv)
     if arguments.part == "logs":
         _logs()

@@ -16,6 +16,7 @@ from fbf_ros.fbf.settings import Settings
 from fbf_ros.nodes.demo.scenarios import Scenario
 from fbf_ros.nodes.estimator import interface
 from fbf_ros.stream.config import Config
+from fbf_ros.stream.localization.localizer_config import LocalizerConfig
 
 ROOT = Path(__file__).parents[1]
 KINDS = {bool: "bool", int: "integer", float: "float", str: "text"}
@@ -59,6 +60,7 @@ TABLES = {
     "live parameters": settings_table({name: spec for name, spec in specs(Config).items() if spec.live}),
     "settings": settings_table(specs(Settings)),
     "paper settings": settings_table(specs(PaperSettings)),
+    "localizer": settings_table(specs(LocalizerConfig)),
     "simulator": settings_table(specs(Scenario)),
 }
 

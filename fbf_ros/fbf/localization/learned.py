@@ -16,7 +16,7 @@ from .tracking import Track
 ALGORITHM = "localizer"
 LAYOUT = 1  # of the weights; a change of `planar.LINEAR` needs a new one, and a reader for the old
 DOUBT = 4.0  # factor on the saved covariance, as the load and the ground may have changed
-_PRIOR_STD = {place: std for place, _, std in LINEAR} | {LAG: Levels().lag, OFFSET_X: Levels().offset}
+_PRIOR_STD = {place: std for place, _, std in LINEAR} | {LAG: 0.1, OFFSET_X: Levels().offset}
 
 
 def describe(track: Track, noises: Noises, has_gyro: bool, learns_offset: bool) -> str:

@@ -222,7 +222,7 @@ class Localizer:
             return
         self._rows.append(self._odometer.row_until(time, is_blind))
         self._use_fixes(is_late=False)
-        while time - self._rows[0][TIME] > HORIZON + LEG and len(self._rows) > 2:
+        while time - self._rows[0][TIME] > HORIZON * self._has_fix + LEG and len(self._rows) > 2:
             end = min(self._row_at(self._rows[0][TIME] + LEG), len(self._rows) - 2)
             self._step(end, None, len(self._rows) - 1)
 

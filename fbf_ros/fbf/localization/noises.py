@@ -34,7 +34,7 @@ class Levels(NamedTuple):
     stated_white: PerCandidate = 0.1
     # The rest are the priors of weights.
     bias: PerCandidate = 0.003  # rad/s
-    lag: PerCandidate = 0.1  # s
+    lag: PerCandidate = 0.25  # s
     offset: PerCandidate = 0.3  # m
     unequal_wheels: PerCandidate = 1.0  # a factor on the prior of `VEER`
     minor_terms: PerCandidate = 1.0  # and on those of the linear terms after it

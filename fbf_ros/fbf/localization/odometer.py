@@ -115,8 +115,9 @@ class Odometer:
         for axis, value in enumerate(twist):
             changes[axis] = (value - self._settled[axis]) / (SETTLING + dt)
             self._settled[axis] += changes[axis] * dt
-        is_dither = self._dither.explains(twist, dt) and has_gyro
-        is_rolling = max(map(abs, twist)) > AT_REST or max(map(abs, changes)) * SETTLING > DITHER / 2
+        fastest = max(map(abs, twist))
+        is_dither = has_gyro and fastest < 4 * DITHER and self._dither.explains(twist, dt)
+        is_rolling = fastest > AT_REST or max(map(abs, changes)) * SETTLING > DITHER / 2
         is_moving = is_blind or is_turned or (is_rolling and not is_dither)
         self._moved = time if is_moving else self._moved
         flags = [has_wheels, has_gyro, is_moving, time - self._moved > ROCKING, is_blind]

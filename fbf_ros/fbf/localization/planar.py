@@ -57,6 +57,7 @@ LINEAR = (
     (VEER + 10, SIDEWAYS, 0.05),
     (VEER + 11, FORWARD, 0.05),
 )
+LIKE_OFFSET = [VEER + 8, VEER + 9]  # the data can hardly tell these from the antenna's offset
 KERNELS = LINEAR[-1][0] + 1  # where the kernels' weights begin: forward, sideways, and the wheels' turn
 _PLACES = [place for place, _, _ in LINEAR]
 _AXES = np.full(KERNELS, -1)

@@ -11,7 +11,7 @@ from .planar import COS, LAG, OFFSET_X, OFFSET_Y, SIN, Path, X, Y
 from .tracking import PLANE, Track, points, slip_effects
 
 UNKNOWN_YAW = math.pi**2 / 3  # the variance of an angle that may be anything
-UNAVERAGED = 0.25  # of a fix's noise. No real sensor's error averages down to nothing.
+UNAVERAGED = 0.3  # of a fix's noise. No real sensor's error averages down to nothing.
 LEAST_VARIANCE = 1e-12
 UNLOCATED = 1e12  # m², the variance of the position before the first fix
 

@@ -15,7 +15,7 @@ from .planar import (
     COS,
     DRIFT_X,
     KERNELS,
-    LAG,
+    LAG, LIKE_OFFSET,
     LINEAR,
     OFFSET_X,
     OFFSET_Y,
@@ -27,7 +27,7 @@ from .tracking import Fix, Leg, Track
 
 WINDOW = 400  # legs that are kept
 FIRST_FIT = 4  # legs
-GROWTH = 1.5  # of the number of legs from one fit to the next, at first; later it doubles
+GROWTH = 1.5  # of the number of legs from one fit to the next, at first; later it is 2, and then 4
 RECENT = 30  # fixes
 FIRST_KERNELS = 40  # legs in motion
 COARSENING = 0.05  # a standstill is kept as legs of up to this share of its length so far
@@ -40,7 +40,7 @@ LOWEST = {
     "minor_terms": -1.0,
     "offset": -2.0,
     "bias": 0.0,
-    "lag": -0.5,
+    "lag": -1.0,
 }
 
 
@@ -77,6 +77,9 @@ class Knowledge:
             deviations[:, place] = deviation
         deviations[:, VEER] *= level.unequal_wheels
         deviations[:, VEER + 1 : KERNELS] *= level.minor_terms[:, None]
+        deviations[:, LIKE_OFFSET] /= np.minimum(level.minor_terms, 1.0)[
+            :, None
+        ]  # so their priors never shrink
         deviations[:, KERNELS:] = np.repeat([level.speed_kernels] * 2 + [level.turn_kernels], count, 0).T
         deviations[:, DRIFT_X:BIAS] = 1.0
         deviations[:, BIAS] = level.bias
@@ -160,7 +163,7 @@ class Journey:
         """Whether a fit is due. If so, the next one is scheduled."""
         if self._count < self._due:
             return False
-        growth = GROWTH if self._count < WINDOW / 8 else 2.0
+        growth = GROWTH if self._count < WINDOW / 8 else 2.0 if self._count < WINDOW else 4.0
         self._due = min(self._count * growth, self._count + 5 * WINDOW)
         if self._count < WINDOW < self._due * GROWTH:
             self._due = WINDOW
@@ -222,8 +225,8 @@ def _free_levels(legs: list[Leg], known: Knowledge) -> Mask:
             skid=needs_wheels,
             gyro=has_gyro,
             gyro_turning=is_tracked and has_gyro,
-            bias_drift=has_gyro,
-            speed_scale_drift=is_tracked,
+            bias_drift=has_gyro and not is_tracked,
+            speed_scale_drift=is_tracked and not known.drifts,
             turn_scale_drift=needs_wheels,
             fix=bool(fixes),
             fix_yaw=any(np.isfinite(fix.yaw) for fix in fixes),

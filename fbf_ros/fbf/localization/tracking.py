@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..core.kalman import innovate, predict, update
-from ..core.likelihoods import KNEE, TEMPER, Evidence, gaussian
+from ..core.likelihoods import TEMPER, Evidence, gaussian
 from .noises import EXCESS, TURN, Noises
 from .planar import (
     COMPARED,
@@ -252,9 +252,9 @@ class Track:
         normalised = evidence.error / deviations
         squares = normalised**2
         losses = evidence.loss
-        if squares.sum(1).max() > KNEE:
-            # With the usual loss, one outlier in six would inflate the noise. Now it takes one in three.
-            losses = losses - TEMPER / 4 * np.log(np.maximum(squares / KNEE, 1.0))
+        if squares.sum(1).max() > GATE:
+            # With the usual loss, one wild fix in six would inflate the noise. Now it takes one in three.
+            losses = losses - TEMPER / 4 * np.log(np.maximum(squares / (4 * GATE), 1.0))
             is_fix = np.array(used) > 0
             squares = (squares @ is_fix)[:, None] * is_fix  # a fix is an outlier as a whole
             innovations = innovations._replace(evidence=_faded(evidence, squares))

@@ -1,6 +1,5 @@
 """The node: it finds each topic's type, carries messages to the localizer, and keeps what that learns."""
 
-import contextlib
 import os
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +10,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from fbf_ros.fbf.errors import DataError, FbfError, ModelFileError, SettingError
+from fbf_ros.fbf.errors import FbfError, ModelFileError, SettingError
 from fbf_ros.stream.health.diagnostics import Report
 from fbf_ros.stream.health.notices import Level
 from fbf_ros.stream.localization.fusion import STATIC_TOPIC, Fusion
@@ -19,7 +18,6 @@ from fbf_ros.stream.localization.localizer_config import LocalizerConfig
 
 from ..parameters import NODE_OPTIONS, declare_settings
 from ..transport.conversions import interface_class, to_diagnostics
-from ..transport.decoding import Decoder
 from ..transport.spinning import steady_timer
 from .broadcasts import GPS_TOPIC, ODOMETRY_TOPIC, POSE_TOPIC, TF_TOPIC, TF_TYPE, Broadcasts
 from .mailbox import Letter, Mailbox
@@ -93,13 +91,7 @@ class LocalizerNode(Node):
             kind, STATIC_TOPIC, lambda each: self._fusion.push(STATIC_TOPIC, each, 0), latched
         )
         if self._config.publish_map_tf and not self._config.publish_odom_tf:
-            decoder = Decoder(kind)
-
-            def hear(data: Any) -> None:
-                with contextlib.suppress(DataError):
-                    self._broadcasts.hear_transforms(decoder.decode(data))
-
-            self.create_subscription(kind, TF_TOPIC, hear, 100, raw=True)
+            self._mailbox.subscribe(TF_TOPIC, kind)
 
     def _look(self) -> None:
         for topic in list(self._awaited):
@@ -123,6 +115,8 @@ class LocalizerNode(Node):
         now = time.monotonic()
         for topic, message in letters:
             self._arrivals[topic] = now
+            if topic == TF_TOPIC:
+                self._broadcasts.hear_transforms(message)
             try:
                 self._fusion.push(topic, message, receipt)
             except FbfError as error:
@@ -136,7 +130,8 @@ class LocalizerNode(Node):
         now = time.monotonic()
         if now < self._due or localizer.time <= self._published or not (estimate := localizer.estimate()):
             return False
-        self._due = now + 1 / self._config.output_rate
+        period = 1 / self._config.output_rate
+        self._due = max(self._due + period, now + period / 2)
         self._published = localizer.time
         self._broadcasts.publish(estimate)
         return True

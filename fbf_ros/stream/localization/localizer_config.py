@@ -34,7 +34,7 @@ class LocalizerConfig(Checked):
     odom_frame: str = setting(str, "", "The frame that never jumps. Unset: the Odometry's, else odom.")
     base_frame: str = setting(str, "", "The robot's frame. Unset: the Odometry's child, else base_link.")
     output_rate: float = setting(
-        float, 25.0, "The most outputs per second. Each follows an odometry message.", minimum=5, maximum=1000
+        float, 20.0, "The most outputs per second. Each follows an odometry message.", minimum=5, maximum=1000
     )
     publish_odom_tf: bool = setting(bool, True, "Broadcast odom → base_link. No other node may.")
     publish_map_tf: bool = setting(

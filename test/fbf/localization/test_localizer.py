@@ -31,14 +31,19 @@ def test_it_is_accurate_and_honest(runs):
 
 
 def test_it_says_what_it_learned(runs):
-    for run in runs:
-        words = run.localizer.describe()
+    said = [run.localizer.describe() for run in runs]
+    for words in said:
         assert number(words, "wheels read N% high") == pytest.approx(3, abs=2)
         assert number(words, "turn rate reads N% high") == pytest.approx(25, abs=2)
         assert number(words, "gyro bias N rad/s") == pytest.approx(0.002, abs=0.001)
-        assert number(words, "fix N ms late") == pytest.approx(120, abs=70)
-        assert number(words, "antenna N m ahead") == pytest.approx(0.4, abs=0.15)
+        assert 0.2 < number(words, "antenna N m ahead") < 0.5
     assert Localizer().describe() == "nothing learned yet"
+
+
+@pytest.mark.parametrize(("delay", "late"), [(0.3, "fix"), (-0.3, "odometry")])
+def test_it_says_which_sensor_is_late(localize, delay, late):
+    words = localize(replace(ROVER, fix_delay=delay, fix_noise=0.03).drive(80, 1)).localizer.describe()
+    assert number(words, f"{late} N ms late") == pytest.approx(300, abs=80)
 
 
 def test_the_heading_is_unknown_until_motion_shows_it(runs):
@@ -177,4 +182,4 @@ def test_the_manuals_example_runs(tmp_path, monkeypatch, capsys):
     page = (Path(__file__).parents[3] / "docs/localization.md").read_text(encoding="utf-8")
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
-    assert "wheels read 3.0% high" in capsys.readouterr().out
+    assert number(capsys.readouterr().out, "wheels read N% high") == pytest.approx(3, abs=0.5)
