@@ -98,6 +98,8 @@ def build_parser() -> argparse.ArgumentParser:
 
     fitting = add_command("fit", "Find the best model for a whole recording.")
     _add_log(fitting, "MODEL", "The model file to write.")
+    fitting.add_argument("more_logs", nargs="*", metavar="LOG", help="More runs with the same channels.")
+    fitting.add_argument("--model", dest="base", metavar="FILE", help="Teach more to this model.")
     fitting.add_argument(
         "--plot", metavar="FILE.png", help="Draw how well the observations and inputs alone tell the state."
     )

@@ -1,7 +1,7 @@
 """The columns of a CSV file as channels, and its rows as steps."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 
 from ..fbf.errors import DataError, SettingError
@@ -23,11 +23,16 @@ _ABSENT = -1  # in place of a column's index
 
 
 def csv_samples(
-    path: str, config: Config, options: CsvOptions, spare: Sequence[str] = ()
+    path: str,
+    config: Config,
+    options: CsvOptions,
+    spare: Sequence[str] = (),
+    remembered: Mapping[str, list[tuple[str, str]]] | None = None,
 ) -> tuple[NamedLayout, Iterator[tuple[Decimal, Row]]]:
-    """The state channels named in `spare` need not have a column."""
-    entries = {role: getattr(config, role) for role in ROLES}
-    named = [entry for role in ROLES for entry in entries[role]] + list(config.rotation)
+    """The state channels named in `spare` need not have a column. `remembered` is a model's `columns_of`."""
+    entries, remembered = {role: getattr(config, role) for role in ROLES}, remembered or {}
+    former = [column for pairs in remembered.values() for _, column in pairs]
+    named = [entry for role in ROLES for entry in entries[role]] + list(config.rotation) + former
     spellings = [part for entry in named for part in (entry, *_parts(entry))]
     log = CsvLog(path, options, [part.rpartition("=")[2] for part in spellings], warn)
     chosen = {
@@ -35,6 +40,11 @@ def csv_samples(
             pair for entry in entries[role] for pair in _columns(entry, log, spare if role == "state" else ())
         ]
         for role in ROLES
+        if role not in remembered
+    }
+    chosen |= {
+        role: [_recalled(*pair, log, former, spare if role == "state" else ()) for pair in pairs]
+        for role, pairs in remembered.items()
     }
     used = [index for role in ROLES for _, index in chosen[role] if index != _ABSENT]
     needs_state = not (config.unmeasured and config.observe)
@@ -60,9 +70,24 @@ def csv_samples(
         origins=tuple(name if index == _ABSENT else log.names[index] for name, index in chosen["state"]),
         unmeasured=config.unmeasured,
         degrees=_as_spelled(config.degrees, states),
+        columns=tuple(
+            name if index == _ABSENT or index in log.columns.matches(name) else log.names[index]
+            for role in ROLES
+            for name, index in chosen[role]
+        ),
     )
     indices = [index for role in NUMBER_ROLES for _, index in chosen[role]]
     return layout, _csv_rows(log, indices, [index for _, index in chosen["mode"]], layout)
+
+
+def _recalled(
+    name: str, column: str, log: CsvLog, former: Sequence[str], spare: Sequence[str]
+) -> tuple[str, int]:
+    """A channel is in its former column; or else in one of its own name, unless that was another's."""
+    for candidate in (column, name) if name not in former else (column,):
+        if log.columns.matches(candidate):
+            return name, log.columns.find(candidate)
+    return name, _ABSENT if name in spare else log.columns.find(column)
 
 
 def _as_spelled(names: Sequence[str], states: Sequence[str]) -> tuple[str, ...]:

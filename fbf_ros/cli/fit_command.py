@@ -4,15 +4,18 @@ import argparse
 import contextlib
 import dataclasses
 import itertools
+import math
+from collections.abc import Iterator
 from pathlib import Path
 
 from .. import fbf
 from ..fbf.errors import SettingError
 from ..fbf.files import replaced_atomically
 from ..fbf.fitting import MAX_ROWS, FitReport
-from ..fbf.teaching.stand_in import MOST_SENSES, MOST_STATES
+from ..fbf.protocol import Filter
 from ..logs.bag_reader import is_bag
-from ..stream.channels.roster import NamedLayout
+from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
+from ..stream.config import Config
 from ..stream.functions import source_files
 from . import recordings, teaching_report
 from .arguments import read_config, refuse_idle_options
@@ -27,46 +30,78 @@ ROWS_IN_MEMORY = 8 * MAX_ROWS  # later ones are learned from one by one
 
 
 def run(arguments: argparse.Namespace) -> None:
+    logs = [arguments.log, *arguments.more_logs]
+    if len({is_bag(log) for log in logs}) > 1:
+        raise SettingError("the logs must all be bags, or all be tables")
     refuse_idle_options(arguments, is_bag(arguments.log))
     # The configuration's model is the one that the node will load: often this very output.
-    config = dataclasses.replace(read_config(arguments), model="", filtered=())
+    config = dataclasses.replace(read_config(arguments), model=arguments.base or "", filtered=())
     config = with_recorded_urdf(arguments, config)
+    if arguments.base and not Path(arguments.base).exists():
+        raise SettingError(f"there is no model file {arguments.base}")
+    model, warnings = load_model(config)
+    for warning in warnings:
+        warn(warning)
+    config = with_channels_of(model, config, on_topics=is_bag(arguments.log))
     if arguments.plot is not None:
         check_picture_path(arguments.plot)
         if not (config.observe or config.input):
             raise SettingError(
                 "--plot draws the estimate from other sensors, so it needs --observe or --input"
             )
-    check_destinations(
-        [arguments.output, arguments.plot], [arguments.log, arguments.config, *source_files(config)]
-    )
+    check_destinations([arguments.output, arguments.plot], [*logs, arguments.config, *source_files(config)])
     with contextlib.ExitStack() as stack:
-        layout, rows = recordings.open_samples(arguments, config, None, stack)
-        estimator = layout.new_filter(config)
+        layout, rows = _open_logs(logs, arguments, config, model, stack)
+        if model is not None:
+            layout.check_model(model, config.model)
+        estimator = model or layout.new_filter(config)
         if not isinstance(estimator, fbf.FunctionalBayesianFilter):
             raise SettingError("fbf fit needs the default algorithm; use fbf filter --save-model")
         _, recording = recordings.as_recording(itertools.islice(rows, ROWS_IN_MEMORY), layout)
+        recording = recordings.in_filter(recording, layout)
         with progress("fitting") as show:
-            report = fbf.fit(estimator, recordings.in_filter(recording, layout), show)
+            report = None if model else fbf.fit(estimator, recording, show)
+            teaching = report.teaching if report else fbf.teach(estimator, recording, show)
         for _, row in rows:
             recordings.step(estimator, row, layout.conversions)
     report_sensors(estimator, {})
     estimator.save(arguments.output)
-    print(f"Settings:\n{settings_table(estimator)}\n")
-    print(f"{findings_text(estimator)}\n")
-    print(f"RMSE in predicting {report.held_back} rows that were held back:")
-    print(_errors_table(report, layout))
-    if report.teaching is not None:
-        print(f"\n{teaching_report.as_text(report.teaching, layout)}")
-    elif layout.observations or arguments.plot:
+    if teaching is not None:
+        print(f"{teaching_report.as_text(teaching, layout)}\n")
+    elif (layout.observations or arguments.plot) and not estimator.teaching_limit:
         warn(
             "there is no report on estimating without the reference: too few rows have it beside the other "
-            f"sensors, or there are over {MOST_STATES} states or {MOST_SENSES} others"
+            "sensors, or a known model takes the place of teaching"
         )
-    print(f"\nSaved {arguments.output}")
-    if report.teaching is not None and arguments.plot:
+    print(f"Settings:\n{settings_table(estimator)}\n")
+    print(f"{findings_text(estimator)}\n")
+    if report is not None:
+        print(f"RMSE in predicting {report.held_back} rows that were held back:")
+        print(f"{_errors_table(report, layout)}\n")
+    print(f"Saved {arguments.output}")
+    if teaching is not None and arguments.plot:
         with replaced_atomically(arguments.plot) as scratch:
-            teaching_report.draw(report.teaching, layout, scratch, Path(arguments.log).name)
+            teaching_report.draw(teaching, layout, scratch, Path(logs[-1]).name)
+
+
+def _open_logs(
+    logs: list[str],
+    arguments: argparse.Namespace,
+    config: Config,
+    model: Filter | None,
+    stack: contextlib.ExitStack,
+) -> tuple[NamedLayout, Iterator[recordings.TimedRow]]:
+    """Their common channels, and the rows of one after the other, each as a new run."""
+    each = [argparse.Namespace(**vars(arguments) | {"log": log}) for log in logs]
+    layouts, runs = zip(*(recordings.open_samples(own, config, model, stack) for own in each), strict=True)
+    for log, layout in zip(logs, layouts, strict=True):
+        if layout != layouts[0]:
+            raise SettingError(f"{log} has other channels than {logs[0]}")
+    return layouts[0], (
+        (time, row._replace(dt=math.inf) if run and not number else row)
+        for run, rows in enumerate(runs)
+        for number, (time, row) in enumerate(rows)
+    )
 
 
 def _errors_table(report: FitReport, layout: NamedLayout) -> str:

@@ -12,12 +12,12 @@ import numpy as np
 from ..fbf import Recording
 from ..fbf.protocol import Filter
 from ..logs.bag_reader import is_bag
-from ..stream.channels.roster import NamedLayout, needs_no_reference
+from ..stream.channels.roster import NamedLayout, columns_of, needs_no_reference
 from ..stream.config import Config
 from ..stream.intake import Intake
 from ..stream.timing.stepper import take_row
 from ..stream.timing.timeline import Row
-from .arguments import read_csv_options
+from .arguments import read_config, read_csv_options
 from .bag_feed import BagFeed, open_bag
 from .csv_feed import csv_samples
 
@@ -32,7 +32,9 @@ def open_samples(
     """The channels and rows of the log that the arguments name. It stays open as long as `stack`."""
     if not is_bag(arguments.log):
         spare = model.names.get("state", ()) if model and needs_no_reference(model) else ()
-        return csv_samples(arguments.log, config, read_csv_options(arguments), spare)
+        given = read_config(arguments)
+        remembered = {role: pairs for role, pairs in columns_of(model).items() if not getattr(given, role)}
+        return csv_samples(arguments.log, config, read_csv_options(arguments), spare, remembered)
     intake = Intake(config, model)
     bag = stack.enter_context(contextlib.closing(open_bag(arguments, config)))
     feed = BagFeed(bag, intake, needs_inputs="input" in arguments)

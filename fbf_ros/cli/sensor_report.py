@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Mapping
 
 from ..fbf.protocol import Filter
-from ..stream.health.advice import advice_of, skipped_by
+from ..stream.health.advice import advice_of, skipped_by, teaching_warning
 from .console import warn
 
 
@@ -12,5 +12,7 @@ def report_sensors(estimator: Filter, skipped_before: Mapping[str, int]) -> None
     """`skipped_before` is what a loaded model had counted in its earlier runs."""
     if skipped := Counter(skipped_by(estimator)) - Counter(skipped_before):
         warn(f"skipped readings: {', '.join(f'{count} {reason}' for reason, count in skipped.items())}")
+    if warning := teaching_warning(estimator):
+        warn(warning)
     for advice in advice_of(estimator):
         warn(advice.text)

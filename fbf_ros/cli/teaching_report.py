@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..fbf.teaching.assessment import TeachingReport
+from ..fbf.teaching.assessment import POOR, TeachingReport
 from ..stream.channels.roster import NamedLayout
 from .console import table
 from .plot import draw_channel, literal
 
 LEAST_RELIANCE = 1.2  # a sensor that changes the error by a smaller factor did not matter
-POOR_ERROR, POOR_COVERAGE, MOST_OUTSIDE = 0.5, 0.85, 0.1  # the first is a share of the channel's spread
+POOR_COVERAGE, MOST_OUTSIDE = 0.85, 0.1
 
 
 def as_text(report: TeachingReport, layout: NamedLayout) -> str:
@@ -32,8 +32,26 @@ def as_text(report: TeachingReport, layout: NamedLayout) -> str:
         rows.append(
             (name, *figures) if np.isfinite(report.rmse[i]) else (name, "-", "-", "-", "not measured")
         )
-    title = f"With the reference hidden, on the last {len(report.times)} rows, which were held back:"
-    return "\n".join([title, table(rows), *_verdicts(report, layout)])
+    title = (
+        f"From a cold start with no reference, on the last {len(report.times)} rows, which were held back:"
+    )
+    return "\n".join(
+        [*_verdicts(report, layout), "", title, table(rows), *_beside_raw_sensors(report, layout)]
+    )
+
+
+def _beside_raw_sensors(report: TeachingReport, layout: NamedLayout) -> list[str]:
+    """An observation that is near a channel as it stands measures the same thing."""
+    errors = np.nan_to_num(report.raw_rmse, nan=np.inf)
+    rows = [
+        (name, layout.observations[j], f"{errors[j, i]:.3g}", f"{report.rmse[i]:.3g}")
+        for i, name in enumerate(layout.freedoms)
+        for j in np.argsort(errors[:, i])[:1]
+        if errors[j, i] < POOR * report.spread[i]
+    ]
+    return (
+        ["Beside the raw sensors:", table([("channel", "sensor", "its RMSE", "ours"), *rows])] if rows else []
+    )
 
 
 def _verdicts(report: TeachingReport, layout: NamedLayout) -> list[str]:
@@ -43,7 +61,17 @@ def _verdicts(report: TeachingReport, layout: NamedLayout) -> list[str]:
     doubts = []
     if names := named(layout.freedoms, ~np.isfinite(report.rmse)):
         doubts.append(f"Too few rows have a reference to judge {names}.")
-    if names := named(layout.freedoms, report.rmse > POOR_ERROR * report.spread):
+    is_poor = report.rmse > POOR * report.spread
+    is_carried = is_poor & (report.carried_rmse < POOR * np.minimum(report.spread, report.rmse))
+    is_carried &= report.reliance.max(0) >= LEAST_RELIANCE
+    if names := named(layout.freedoms, is_carried):
+        errors = ", ".join(f"{error:.3g}" for error in report.carried_rmse[is_carried])
+        doubts.append(
+            f"These sensors follow the changes of {names}, but cannot find the value from a cold start. "
+            f"Going on from the reference, the RMSE is {errors}. Give the state at each start, or add a "
+            "sensor that sees it."
+        )
+    if names := named(layout.freedoms, is_poor & ~is_carried):
         doubts.append(f"These sensors say little of {names}: teach for longer, or add a sensor that sees it.")
     if names := named(layout.freedoms, report.coverage < POOR_COVERAGE):
         doubts.append(f"The band of {names} is too narrow: teach for longer, with the same kinds of motion.")
@@ -54,7 +82,8 @@ def _verdicts(report: TeachingReport, layout: NamedLayout) -> list[str]:
     idle = named(
         (*layout.observations, *layout.inputs, *layout.modes), report.reliance.max(1) < LEAST_RELIANCE
     )
-    verdicts = doubts or ["The teaching is enough for motion like this, if those errors suit you."]
+    enough = "The teaching is enough for motion like this, if the errors below suit you."
+    verdicts = ["The teaching falls short.", *doubts] if doubts else [enough]
     return [*verdicts, *([f"Hardly used: {idle}."] if idle else [])]
 
 

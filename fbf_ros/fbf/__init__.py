@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .filter import FunctionalBayesianFilter as FunctionalBayesianFilter
     from .fitting import FitReport as FitReport
     from .fitting import fit as fit
+    from .fitting import teach as teach
     from .information import correntropy as correntropy
     from .information import information_potential as information_potential
     from .information import renyi_quadratic_entropy as renyi_quadratic_entropy
@@ -53,6 +54,7 @@ _HOMES = {
     "load_filter": "storage.loading",
     "Recording": "layout",
     "fit": "fitting",
+    "teach": "fitting",
     "FitReport": "fitting",
     "smooth": "smoothing",
     "Localizer": "localization.localizer",

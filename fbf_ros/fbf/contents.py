@@ -12,7 +12,7 @@ from .models.chart import Chart
 from .models.known import KnownModels
 from .sensors.declarations import Screen, declarations
 from .settings import Settings
-from .teaching.stand_in import StandIn
+from .teaching.fallback import Fallback
 
 
 class Contents(NamedTuple):
@@ -22,7 +22,7 @@ class Contents(NamedTuple):
     screen: Screen
     chart: Chart
     supervisor: Supervisor
-    stand_in: StandIn | None
+    stand_in: Fallback | None
     labels: Labels
     known: KnownModels | None
     learning: bool = True
@@ -39,7 +39,7 @@ class Contents(NamedTuple):
             columns = chart.quaternions.get(j, [int(chart.columns[1 + j])])
             if all(columns != other for other, *_ in screened):
                 screened.append((columns, declared, j >= len(inner.sensors)))
-        stand_in = StandIn.if_teachable(inner, settings)
+        stand_in = Fallback.if_teachable(chart, settings)
         if is_fused is None:
             is_fused = stand_in is None or fuses_observations(inner, settings)
         if not (is_fused or stand_in):

@@ -81,6 +81,7 @@ class Health:
         lessons: Times that it has worked out how to estimate from the observations and commands alone.
         is_standing_in: Whether the last estimate was made in that way, for want of a state measurement.
         outside: As in the last `Estimate`.
+        suspects: The observations that had then frozen, or disagreed with the others.
     """
 
     steps: int
@@ -93,3 +94,4 @@ class Health:
     lessons: int = 0
     is_standing_in: bool = False
     outside: bool = False
+    suspects: tuple[int, ...] = ()

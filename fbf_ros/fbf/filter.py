@@ -28,7 +28,7 @@ from .settings import Settings
 from .storage import format_3
 from .storage.archive import FilePath, read_model, reading, write_model
 from .storage.opening import open_contents
-from .teaching.stand_in import BRIEF, Situation
+from .teaching.fallback import BRIEF, Progress, beyond_limits
 
 
 class FunctionalBayesianFilter:
@@ -210,7 +210,7 @@ class FunctionalBayesianFilter:
             own = take_own(own_row)
         else:
             own = self._supervisor.estimate(0)
-        return stand_in.amend(row, own, self._supervisor.model, learning)
+        return stand_in.amend(row, own, self._supervisor.model, self._chart, learning)
 
     def forecast(
         self, steps: int, inputs: ArrayLike | None = None, *, dt: float | None = None, mode: Any = None
@@ -301,7 +301,7 @@ class FunctionalBayesianFilter:
 
     @property
     def _steps(self) -> int:
-        return (self._stand_in.notebook if self._stand_in else self._supervisor.history).count
+        return (self._stand_in.buffer if self._stand_in else self._supervisor.history).count
 
     def tune_in_background(self, executor: Executor | None) -> None:
         """Send tunings and studies to `executor`, best a process pool, so that no step waits for one.
@@ -310,12 +310,12 @@ class FunctionalBayesianFilter:
         """
         self._supervisor.background = Background(executor) if executor else None
         if self._stand_in:
-            self._stand_in.tutor.executor = executor
+            self._stand_in.schedule.executor = executor
 
     def prepare(self) -> None:
         """Load the code of a step, and make a first lesson, now rather than at the first step."""
-        if self._stand_in and not self._stand_in.now.taught.references:
-            self._stand_in.study()
+        if self._stand_in and not self._stand_in.now.trained.references:
+            self._stand_in.train()
         spare = FunctionalBayesianFilter(1)
         for value in (0.0, 1.0):
             spare.step([value])
@@ -394,6 +394,12 @@ class FunctionalBayesianFilter:
         )
 
     @property
+    def teaching_limit(self) -> str:
+        """The limit that keeps the observations and inputs from being taught to stand in; or empty."""
+        has_signals = self.n_observations or self.n_inputs
+        return beyond_limits(self._inner) if has_signals and not self._known else ""
+
+    @property
     def skipped(self) -> dict[str, int]:
         """How many readings have not been used, for each reason that has applied."""
         model = self._supervisor.model
@@ -408,7 +414,7 @@ class FunctionalBayesianFilter:
     @property
     def health(self) -> Health:
         model, schedule = self._supervisor.model, self._supervisor.schedule
-        now = self._stand_in.now if self._stand_in else Situation()
+        now = self._stand_in.now if self._stand_in else Progress()
         return Health(
             steps=self._steps,
             centres=int(centre_counts(model.belief).max()),
@@ -417,9 +423,10 @@ class FunctionalBayesianFilter:
             outliers=model.outliers,
             failures=model.failures + now.failures,
             tunings=schedule.tunings,
-            lessons=now.taught.lessons,
+            lessons=now.trained.count,
             is_standing_in=bool(self._stand_in and self._stand_in.is_standing_in),
             outside=now.outside,
+            suspects=now.suspects,
         )
 
 

@@ -61,14 +61,34 @@ def fit(fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress 
         raise SettingError("fit needs the default algorithm")
     show, share = progress or (lambda share: None), 0.5 if fbf._stand_in else 1.0
     report = fit_dynamics(fbf, *inner_rows(fbf, recording), lambda done: show(share * done))
-    if stand_in := fbf._stand_in:
-        teaching = assess(
-            stand_in.notebook.taught_rows(), stand_in.layout, stand_in.least_noise_std, fbf.n_modes
-        )
-        show(0.8)
-        stand_in.study()
-        show(1.0)
-        return replace(report, teaching=teaching)
+    return replace(report, teaching=_taught(fbf, show))
+
+
+def teach(
+    fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress | None = None
+) -> TeachingReport | None:
+    """Add `recording`, as a new run, to what `fbf` has learned. The report is as in `FitReport`."""
+    if not isinstance(fbf, FunctionalBayesianFilter):
+        raise SettingError("teach needs the default algorithm")
+    rows, learning = user_rows(fbf, recording), fbf.learning
+    if not measured_rows(rows, fbf._layout).any():
+        raise DataError("teaching needs rows with a state measurement, and there are none")
+    fbf.learning, rows[0, 0] = True, np.inf
+    try:
+        for row in rows:
+            fbf._take(row, fbf._take_own, True)
+    finally:
+        fbf.learning = learning
+    return _taught(fbf, progress or (lambda share: None))
+
+
+def _taught(fbf: FunctionalBayesianFilter, show: Progress) -> TeachingReport | None:
+    if (fallback := fbf._stand_in) is None:
+        return None
+    report = assess(fallback.buffer.taught(), fallback.schedule.train, fbf.n_modes)
+    show(0.8)
+    fallback.train()
+    show(1.0)
     return report
 
 
@@ -115,7 +135,7 @@ def inner_rows(fbf: FunctionalBayesianFilter, recording: Recording) -> tuple[Flo
 def fit_dynamics(
     fbf: FunctionalBayesianFilter, all_rows: Floats, codings: list[Any], report: Progress
 ) -> FitReport:
-    """`fit` on what `inner_rows` gives, but a lesson is left to be made when one is needed."""
+    """`fit` on what `inner_rows` gives, but the taught model is left to be trained when it is needed."""
     layout, settings = fbf._supervisor.layout, fbf.settings
     rows, beyond = np.split(all_rows[:, fbf._own_columns], [MAX_ROWS])
     measured = np.flatnonzero(measured_rows(rows, layout))
@@ -147,7 +167,7 @@ def fit_dynamics(
     fbf._coding = codings[-1]
     fbf._supervisor.install(best(settings, len(rows), result), rows, beyond)
     if fbf._stand_in:
-        fbf._stand_in.teach(all_rows)
+        fbf._stand_in.teach(all_rows, fbf._chart, [anchors for _, anchors, _ in codings])
     report(1.0)
     return FitReport(end - split, horizon, *errors[0], *errors[1])
 

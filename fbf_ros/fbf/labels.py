@@ -13,7 +13,7 @@ from .errors import DataError
 from .layout import Layout
 
 MOST_LABELS = 1024  # of a mode; all later ones share a code
-SWITCHES = 6  # labels of a mode that a lesson tells apart from the rest
+SWITCHES = 6  # labels of a mode that a taught model tells apart from the rest
 
 
 def label_text(label: Any) -> str | None:

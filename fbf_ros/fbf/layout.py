@@ -92,6 +92,7 @@ class Layout:
         _check_rotations(rotations, list(sensors), states - set(angles))
         _check_rotations(observed_rotations, [], set(range(n_observations)))
         counts["sensor"] = len(sensors)
+        counts["column"] = len(sensors) + n_observations + n_inputs + n_modes
         for role, given in (names or {}).items():
             if role not in counts:
                 raise SettingError(f"the keys of names must be among {', '.join(counts)}, not {role!r}")

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 
@@ -14,9 +15,8 @@ from .fitting import LEAST_ROWS, Progress, fit_dynamics, inner_rows, user_rows
 from .layout import Recording, measured_rows
 from .models.model import Model
 from .storage.beliefs import describe_belief, restore_belief
-from .teaching.blending import blended
-from .teaching.examples import split_rows
-from .teaching.stand_in import EXPIRED
+from .teaching.fallback import EXPIRED
+from .teaching.handover import blended
 
 
 def smooth(
@@ -36,7 +36,7 @@ def smooth(
     else:
         for row in user_rows(fbf, recording):
             fbf._take(row, fbf._take_own, fbf.learning)
-    estimates = _smoothed(fbf, rows, report)
+    estimates = _smoothed(fbf, rows, _stood_in(fbf, rows, codings), report)
     if fbf.rotations:
         chart, anchors = copy.copy(fbf._chart), [anchors for _, anchors, _ in codings]
         first = next((each for each in anchors if np.isfinite(each).all()), chart.anchors)
@@ -47,8 +47,10 @@ def smooth(
     return estimates
 
 
-def _smoothed(fbf: FunctionalBayesianFilter, rows: Floats, report: Progress) -> list[Estimate]:
-    supervisor, taught = fbf._supervisor, _stood_in(fbf, rows)
+def _smoothed(
+    fbf: FunctionalBayesianFilter, rows: Floats, taught: dict[int, Estimate], report: Progress
+) -> list[Estimate]:
+    supervisor = fbf._supervisor
     # With a copy of the state in the joint vector, every update also corrects the state before.
     model = Model(supervisor.layout, supervisor.model.scales, supervisor.model.design, remembers=True)
     restore_belief(model, describe_belief(supervisor.model))
@@ -77,21 +79,25 @@ def _smoothed(fbf: FunctionalBayesianFilter, rows: Floats, report: Progress) -> 
         _rewrite(estimates, model, means, covariances)
     if not taught:
         return estimates
-    is_measured = np.isfinite(split_rows(rows, model.layout)[0])
+    is_measured = (
+        np.isfinite(rows[:, model.layout.sensor_columns])
+        @ np.eye(model.layout.n_states, dtype=bool)[list(model.layout.sensors)]
+    )
     ages = np.minimum(_rows_since(is_measured), _rows_since(is_measured[::-1])[::-1])
     for t, estimate in taught.items():
         estimates[t] = blended(estimates[t], estimate, ages[t] > 0, ages[t] > EXPIRED, fbf._inner.angles)
     return estimates
 
 
-def _stood_in(fbf: FunctionalBayesianFilter, rows: Floats) -> dict[int, Estimate]:
-    """By row, the frozen filter's estimates in which a lesson had a say. A lesson has no backward pass."""
+def _stood_in(fbf: FunctionalBayesianFilter, rows: Floats, codings: list[Any]) -> dict[int, Estimate]:
+    """By row, the frozen filter's estimates in which the taught model had a say. It has no backward pass."""
     if fbf._stand_in is None or np.isfinite(rows[:, fbf._inner.sensor_columns]).all():
         return {}
     twin, estimates = fbf.copy(), {}
     twin.learning = False
     twin.reset_state()
     for t, row in enumerate(rows):
+        twin._chart.anchors = codings[t][1]
         estimate = twin._take_inner(row, twin._take_own, False)
         if twin._stand_in and twin._stand_in.is_standing_in:
             estimates[t] = estimate

@@ -13,6 +13,7 @@ from ..fbf.schema import specs
 from .channels.fields import SECOND
 from .channels.roster import NamedLayout, load_model, with_channels_of
 from .config import Config
+from .health.advice import teaching_warning
 from .health.diagnostics import FILTER, UPDATE_FAILS, FilterWatch, Report, silence, topic_report
 from .health.notices import Level, Notice
 from .intake import Intake
@@ -258,6 +259,8 @@ class Pipeline:
     def _adopt(self, estimator: Filter) -> None:
         self._outlet = Outlet(self.intake, self.config, estimator, self._make)
         estimator.learning = self.config.learning
+        if warning := teaching_warning(estimator):
+            self.intake.notices.say(Level.WARN, warning)
         if self._executor is not None:
             estimator.tune_in_background(self._executor)
         self._stepper = Stepper(estimator, self.intake.timeline, self.intake.layout.conversions)

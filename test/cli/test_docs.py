@@ -67,7 +67,7 @@ def test_the_page_on_teaching(follow, recordings, repository):
     shown = (
         (repository / "docs" / "teaching.md").read_text(encoding="utf-8").split("\n  yaw_rate ")[1].split()
     )
-    (printed,) = (output.split("\n  yaw_rate ")[-1].split() for output in follow("teaching.md"))
+    (printed,) = (output.split("\n  yaw_rate ")[1].split() for output in follow("teaching.md"))
     assert float(printed[0]) == pytest.approx(float(shown[0]), rel=0.05) and printed[3] == shown[3]
     assert Path("husky.png").exists()
 

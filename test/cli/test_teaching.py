@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fbf_ros.fbf import load_filter
+
 PLAIN = "--terms none --no-self-tuning"
 
 
@@ -27,7 +29,7 @@ def test_a_model_from_a_table_needs_no_reference_column(fbf, read):
     times, angle, flex = joint(600, 0)
     save("lab.csv", t=times, encoder=angle, flex=flex, idle=np.random.default_rng(0).normal(size=600))
     report = fbf(f"fit lab.csv --state q=encoder --observe flex idle -o m.fbf --plot m.png {PLAIN}").out
-    rmse, spread, covered, first = report.split("held back:")[-1].split("\n  q ")[1].split()[:4]
+    rmse, spread, covered, first = report.split("held back:")[1].split("\n  q ")[1].split()[:4]
     assert float(rmse) < 0.01 < 0.2 < float(spread) and int(covered[:-1]) >= 85 and first == "flex"
     assert "is enough" in report and "Hardly used: idle." in report and Path("m.png").stat().st_size > 10_000
 
@@ -75,3 +77,63 @@ def test_a_model_from_a_bag_needs_no_reference_topic(state, fbf, read, write_bag
     for options in ("", "--smooth", f"--state {state} --observe /flex:point.x"):
         assert fbf(f"filter field --model m.fbf -o out.csv {options}").err == ""
         assert np.abs(read("out.csv")[state.split("=")[0]] - angle)[25:].max() < 0.04
+
+
+def test_several_logs_teach_one_model_and_more_can_be_taught_later(fbf, read):
+    for name, shift in (("low", -1.2), ("middle", 0.0), ("high", 1.2)):
+        times, angle, _ = joint(400, shift)
+        angle += shift
+        save(
+            f"{name}.csv",
+            t=times,
+            q=angle,
+            cheap=np.random.default_rng(0).normal(angle + 0.1 * angle**2, 0.005),
+        )
+    fbf(f"fit low.csv middle.csv --state q --observe cheap -o m.fbf {PLAIN}")
+    report = fbf("fit high.csv --model m.fbf -o m.fbf").out
+    assert report.startswith("The teaching ") and load_filter("m.fbf").health.steps >= 1200
+    for name in ("low", "high"):
+        log = read(f"{name}.csv")
+        save("field.csv", t=log["t"], cheap=log["cheap"])
+        fbf("filter field.csv --model m.fbf -o out.csv")
+        assert np.std((read("out.csv")["q"] - log["q"])[25:]) < 0.02
+    save("other.csv", t=times, p=angle, cheap=angle)
+    assert "other channels" in fbf("fit low.csv other.csv -o m.fbf", status=1).err
+    assert "no model file" in fbf("fit low.csv --model none.fbf -o m.fbf", status=1).err
+    assert "state measurement" in fbf("fit field.csv --model m.fbf -o m.fbf", status=1).err
+
+
+def test_a_model_remembers_its_columns_and_is_shown_beside_the_raw_sensor(fbf, read):
+    times, angle, _ = joint(500, 0)
+    raw = np.random.default_rng(0).normal(angle + 0.08, 0.02)
+    save("lab.csv", t=times, vx=raw, ref_vx=angle)
+    report = fbf(f"fit lab.csv --state vx=ref_vx --observe wheel=vx -o m.fbf {PLAIN}").out
+    name, sensor, its, ours = report.split("Beside the raw sensors:")[1].split()[5:9]
+    assert (
+        (name, sensor) == ("vx", "wheel")
+        and float(its) == pytest.approx(0.082, rel=0.1)
+        and float(ours) < 0.02
+    )
+    save("wheel.csv", t=times, vx=raw)
+    save("renamed.csv", t=times, wheel=raw)
+    for log, least, most in (("lab", 0, 0.002), ("wheel", 0.002, 0.02), ("renamed", 0.002, 0.02)):
+        assert not fbf(f"filter {log}.csv --model m.fbf -o out.csv").err
+        assert least <= np.sqrt(np.mean((read("out.csv")["vx"] - angle)[25:] ** 2)) < most
+
+
+def test_fit_says_when_only_the_changes_can_be_followed(fbf):
+    times, speed, _ = joint(900, 0)
+    save(
+        "lab.csv", t=times, q=np.cumsum(speed + 0.4) / 50, speed=np.random.default_rng(0).normal(speed, 0.005)
+    )
+    report = fbf(f"fit lab.csv --state q --observe speed -o m.fbf {PLAIN}").out
+    assert (
+        report.startswith("The teaching falls short.") and "cannot find the value from a cold start" in report
+    )
+
+
+@pytest.mark.parametrize("command", ["fit", "filter"])
+def test_too_many_states_for_teaching_are_warned_of(command, fbf):
+    times, angle, flex = joint(80, 0)
+    save("wide.csv", t=times, flex=flex, **{f"q{i}": angle + i for i in range(13)})
+    assert "at most 12 states" in fbf(f"{command} wide.csv --observe flex -o out {PLAIN}").err

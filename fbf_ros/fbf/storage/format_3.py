@@ -18,10 +18,10 @@ from ..learning.supervisor import Supervisor
 from ..models.known import KnownModels
 from ..models.model import Model
 from ..settings import Settings
-from ..teaching.packing import describe_stand_in, restore_stand_in
 from .archive import MissingPartError
 from .beliefs import describe_belief, legend, restore_belief
 from .designs import check_registered, describe_design, from_json, restore_design, restore_scales
+from .teaching import describe_teaching, restore_teaching
 
 ALGORITHM = "default"
 SERIES = ("main", "recent")
@@ -32,7 +32,7 @@ def describe(contents: Contents) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The header and the arrays of a model file."""
     supervisor, stand_in = contents.supervisor, contents.stand_in
     model, schedule, history = supervisor.model, supervisor.schedule, supervisor.history
-    teaching, taught_arrays = describe_stand_in(stand_in) if stand_in else (None, {})
+    teaching, taught_arrays = describe_teaching(stand_in) if stand_in else (None, {})
     settings = {
         name: [x if x == x else None for x in value] if isinstance(value, tuple) else value
         for name, value in asdict(supervisor.settings).items()
@@ -79,13 +79,10 @@ def restore(header: Mapping[str, Any], arrays: Mapping[str, Floats], known: Know
     supervisor, stand_in = contents.supervisor, contents.stand_in
     supervisor.model = _model(header, arrays, supervisor.layout, is_complete)
     _resume(supervisor, header, arrays["history/rows"], arrays["history/losses"])
-    if stand_in and header["version"] > 1:
-        restore_stand_in(stand_in, header["teaching"], arrays)
-    elif stand_in:  # its history is all that it kept of the teaching
-        stand_in.notebook.count = stand_in.notebook.closed = supervisor.history.oldest
-        stand_in.teach(arrays["history/rows"])
     if layout.rotations:
         contents.chart.restore(arrays["anchors"])
+    if stand_in:
+        restore_teaching(stand_in, header, arrays, contents.chart)
     if is_complete:
         contents.screen.restore(*header["screen"])
     return contents._replace(

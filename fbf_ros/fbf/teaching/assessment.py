@@ -1,5 +1,6 @@
-"""Was the teaching enough? Study its first part, and estimate the rest with the reference hidden."""
+"""Was the teaching enough? Train on its first part, and estimate the rest from a cold start."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,11 @@ import numpy as np
 from ..arrays import Floats
 from ..estimate import Z_95
 from ..labels import SWITCHES
-from ..layout import Layout, measured_rows
-from .coordinates import wrapped
-from .examples import PAUSE, split_rows
-from .lesson import Lesson
-from .study import study
+from .examples import Rows
+from .model import TaughtModel
 
 HELD_BACK_SHARE, MOST_HELD_BACK = 0.2, 6000  # of the reference's rows, and of all rows
+POOR = 0.5  # of a channel's spread: an error that says little of it
 
 
 @dataclass(frozen=True)
@@ -31,6 +30,8 @@ class TeachingReport:
         times: Shape (rows,): since the tail's start, in the unit of `dt`.
         reference, mean, std, errors: Shape (rows, n_states).
         outside: Shape (rows,): see `Estimate.outside`.
+        carried_rmse: Like `rmse`, but going on from the reference. NaN unless some `rmse` is poor.
+        raw_rmse: Shape (n_observations, n_states): of each observation's last value, taken for the channel.
     """
 
     rmse: Floats
@@ -43,54 +44,79 @@ class TeachingReport:
     std: Floats
     errors: Floats
     outside: Floats
+    carried_rmse: Floats
+    raw_rmse: Floats
 
 
-def assess(
-    rows: Floats, layout: Layout, least_noise_std: tuple[float, ...] | None, n_modes: int = 0
-) -> TeachingReport | None:
-    """None if the first part of `rows` teaches nothing. The last inputs are the switches of `n_modes`."""
-    measured = np.flatnonzero(measured_rows(rows, layout))
-    split = max(int(measured[int((1 - HELD_BACK_SHARE) * len(measured))]), len(rows) - MOST_HELD_BACK)
-    lesson = study(rows[:split], layout, least_noise_std)
-    if lesson is None:
+@np.errstate(all="ignore")
+def assess(rows: Rows, train: Callable[[Rows], TaughtModel | None], n_modes: int) -> TeachingReport | None:
+    """None if the first part of `rows` teaches nothing. The last signals are the switches of `n_modes`."""
+    measured = np.flatnonzero(np.isfinite(rows.reference).any(1))
+    if not len(measured):
         return None
-    reference, sensed = split_rows(rows[split:], layout)
-    dts, channels = lesson.elapsed(rows[split:, 0]), lesson.space.channels
-    mean, std, outside = (
-        np.full(reference.shape, np.nan),
-        np.full(reference.shape, np.nan),
-        np.zeros(len(dts)),
+    split = max(int(measured[int((1 - HELD_BACK_SHARE) * len(measured))]), len(rows.dts) - MOST_HELD_BACK)
+    if (model := train(rows.part(slice(split)))) is None:
+        return None
+    tail, space, embedding = rows.part(slice(split, None)), model.space, model.space.embedding
+    reference = tail.reference[:, space.channels]
+
+    def whole(values: Floats) -> Floats:
+        placed = np.full((*values.shape[:-1], rows.reference.shape[1]), np.nan)
+        placed[..., space.channels] = values
+        return placed
+
+    def errors_of(means: Floats) -> Floats:
+        return whole(embedding.minus(embedding.point(means), embedding.point(reference)))
+
+    mean, std, outside = _follow(model, tail, np.nan * reference)
+    errors, taught = errors_of(mean), embedding.point(rows.reference[:split, space.channels])
+    usual = embedding.values(embedding.nearest(np.nanmean(taught, 0), np.ones(taught.shape[1])))
+    rmse, spread = _rms(errors), _rms(errors_of(usual))
+    carried = (
+        _rms(errors_of(_follow(model, tail, reference)[0])) if (rmse > POOR * spread).any() else np.nan * rmse
     )
-    # It starts cold, as in the field. Only a channel that no sensor tells is given, once in each run.
-    is_free = np.isin(np.arange(layout.n_states), lesson.space.channel[lesson.free > 0])
-    belief, unstated = lesson.begin(lesson.senses.blank()), np.full(sensed.shape[1], np.nan)
-    is_owed = is_free
-    with np.errstate(all="ignore"):
-        for t, dt in enumerate(dts.tolist()):
-            is_owed = is_free if dt == np.inf else is_owed
-            given = np.where(is_owed, reference[t], np.nan)
-            belief, opinion = lesson.step(belief, dt, sensed[t], unstated, given, np.zeros(layout.n_states))
-            mean[t, channels], std[t, channels] = opinion.mean, opinion.covariance.diagonal() ** 0.5
-            outside[t], is_owed = opinion.outside, is_owed & np.isnan(given)
-        usual = np.full(layout.n_states, np.nan)
-        usual[channels] = lesson.space.decode(np.zeros(len(lesson.free)))[0]
-        is_angle = np.isin(np.arange(layout.n_states), layout.angles)
-        errors, deviations = (
-            np.where(is_angle, wrapped(e), e) for e in (mean - reference, usual - reference)
-        )
-        counts = np.isfinite(errors).sum(0)
-        rmse, spread = (np.sqrt(np.nansum(e**2, 0) / counts) for e in (errors, deviations))
-        coverage = (np.abs(errors) <= Z_95 * std).sum(0) / counts
-    times = lesson.period * np.cumsum(np.append(0.0, np.where(dts[1:] < PAUSE, dts[1:], 1.0)))
-    reliance = _reliance(lesson, layout.n_states, n_modes)
-    return TeachingReport(rmse, coverage, spread, reliance, times, reference, mean, std, errors, outside)
+    coverage = (np.abs(errors) <= Z_95 * whole(std)).sum(0) / np.isfinite(errors).sum(0)
+    observations = tail.signals[:, : rows.n_observations]
+    newest = np.maximum.accumulate(np.isfinite(observations) * np.c_[: len(observations)])
+    raw = [
+        _rms(errors_of(np.tile(own[:, None], len(usual))))
+        for own in np.take_along_axis(observations, newest, 0).T
+    ]
+    times = np.cumsum(np.r_[0.0, np.where(tail.dts[1:] < np.inf, tail.dts[1:], model.period)])
+    reliance = np.nan_to_num(whole(_reliance(model, n_modes)), nan=1.0)
+    estimates = tail.reference, whole(mean), whole(std), errors, outside
+    return TeachingReport(
+        rmse, coverage, spread, reliance, times, *estimates, carried, np.reshape(raw, (-1, len(rmse)))
+    )
 
 
-def _reliance(lesson: Lesson, n_states: int, n_modes: int) -> Floats:
-    """Of a free coordinate the senses tell only the rate."""
-    n = len(lesson.free)
-    told, owners = np.arange(n) + n * (lesson.free > 0), np.eye(n_states)[lesson.space.channel]
-    added, usual = 2 * lesson.readout.reliance[:, told] @ owners, lesson.usual_variance[told] @ owners
-    plain, switches = np.split(added, [len(added) - SWITCHES * n_modes])
-    added = np.vstack([plain, switches.reshape(n_modes, SWITCHES, n_states).sum(1)])
-    return np.sqrt(1 + added / np.maximum(usual, 1e-300))
+def _follow(model: TaughtModel, rows: Rows, reference: Floats) -> tuple[Floats, Floats, Floats]:
+    """Means, deviations and flags. Each channel is given its first `reference` in each run."""
+    state, unstated, found = (
+        model.recalled(rows.dts[:0], rows.signals[:0]),
+        np.full(rows.n_observations, np.nan),
+        [],
+    )
+    for dt, signals, values in zip(rows.dts.tolist(), rows.signals, reference, strict=True):
+        given = np.where(state.blind + dt < np.inf, np.nan, values)
+        moments = given, (1e-3 * model.space.scale) ** 2, np.nan * given, np.nan * given
+        state, result = model.step(state, dt, signals, unstated, moments if np.isfinite(given).any() else ())
+        found.append((result.mean, np.sqrt(result.covariance.diagonal()), float(result.outside)))
+    mean, std, outside = map(np.array, zip(*found, strict=True))
+    return mean, std, outside
+
+
+def _reliance(model: TaughtModel, n_modes: int) -> Floats:
+    """Through a coordinate's elements; or through its rate, if it is a turn or no signal tells it."""
+    embedding, inverse, m = model.space.embedding, model.inverse, len(model.unread)
+    plain, switches = np.split(inverse.reliance, [len(inverse.reliance) - SWITCHES * n_modes])
+    added = (
+        2 * np.vstack([plain, switches.reshape(n_modes, SWITCHES, plain.shape[1]).sum(1)]) / inverse.variance
+    )
+    members = (embedding.owner[:, None] == embedding.group) & ~model.unread[:, None]
+    by_rate = added[:, m:] * ((members.sum(0) != 1) | (model.drift > 0))
+    return np.sqrt(1 + np.maximum((added[:, :m, None] * members).max(1), by_rate))
+
+
+def _rms(errors: Floats) -> Floats:
+    return np.sqrt(np.nansum(errors**2, 0) / np.isfinite(errors).sum(0))

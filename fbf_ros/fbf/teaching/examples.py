@@ -1,161 +1,179 @@
-"""Pair what the senses said with the state that the reference gave, though they may never share a row."""
+"""Pair the features with the state that the reference gave, though the two may never share a row."""
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import LARGEST, Floats, Integers, Mask
-from ..layout import Layout
+from ..core.regression import FOLDS
+from ..models.embedding import Embedding
 from ..models.signal import usual_interval, without_spikes
-from .coordinates import Coordinates
-from .regression import FOLDS
-from .senses import Memory, Senses, stacked
+from .features import Features, pace_of
 
-LEAST_EXAMPLES = 50
-BRIDGED = 2.5  # a longer gap in the reference, in its usual intervals, is not interpolated
-NEAR = 0.15  # of the state's pace: an undersampled reference is trusted only so near its stamps
-ROWS_PER_PERIOD = 4  # of those that bring no observation; more would say nothing new
-PAUSE = 1e4  # periods that stand for a break between two runs
-LEAST_PRESENCE = 0.5  # a sense that was there for less of the teaching is left out, in place of those rows
-LONGEST_WAIT = 2.5  # periods without an observation after which the trackers move on all the same
+LEAST_ROWS, MOST_ROWS = 50, 4000  # that are needed, and that a regression is fitted to
+LONGEST_STEP = 64.0  # periods; a longer one is a break
 
 
 @dataclass(frozen=True)
-class Examples:
-    """Rows in the order of time, each with the senses' memory and the interpolated reference.
+class Space:
+    """The n coordinates that have been taught, which are the filter's `channels`.
+
+    A line is counted from its `offset` in units of its `scale`, and a turn in radians.
 
     Attributes:
-        period: The unit of time, in the user's: the usual interval of the fastest observation.
-        runs: Which unbroken stretch of time each row lies in.
-        ticks: Whether the trackers take a step at the row.
-        targets: Shape (rows, 2 n): the coordinates, then their rates.
-        known: Whether the reference was near enough for those to be trusted.
-        folds: Stretches of time with equally many known rows.
+        spread, pace: Each one's standard deviation in those units, and its `pace_of`.
+        low, high: The taught range of each element of a point.
+        drifts: Whether a line kept finding new ground, so that its range is no limit.
+    """
+
+    channels: Integers
+    angles: Integers
+    rotations: Integers
+    offset: Floats
+    scale: Floats
+    spread: Floats
+    pace: Floats
+    low: Floats
+    high: Floats
+    drifts: Mask
+
+    @cached_property
+    def embedding(self) -> Embedding:
+        return Embedding(len(self.channels), self.angles.tolist(), self.rotations.tolist())
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """Between which every point stays."""
+        is_bounded = (self.embedding.is_line & ~self.drifts)[self.embedding.owner]
+        room = np.where(is_bounded, (self.high - self.low) / 2, 1e30)
+        return self.low - room, self.high + room
+
+    @cached_property
+    def widest(self) -> Floats:
+        """The largest variance of each coordinate."""
+        (low, high), lines = self.limits, self.embedding.lines
+        widest = np.full(len(self.pace), 10.0)
+        widest[lines] = np.maximum(high - low, 2.0)[: len(lines)] ** 2 / 8
+        return widest
+
+    def beyond(self, point: Floats) -> Floats:
+        """How far each bounded element lies outside its taught range."""
+        return np.maximum(np.maximum(self.low - point, point - self.high), 0.0) * (self.limits[1] < 1e20)
+
+    def values(self, point: Floats) -> Floats:
+        """In the user's units."""
+        return self.offset + self.scale * self.embedding.values(point)
+
+
+class Examples(NamedTuple):
+    """The rows that brought an observation or a command. Time is in units of their usual `period`.
+
+    Attributes:
+        values, ages: See `Memory`.
+        points, rates: The reference and its change in a period, which hold where it `is_known`.
+        folds: Blocks of time with equally many known rows.
+        sample: Known rows to fit to.
     """
 
     period: float
-    space: Coordinates
-    senses: Senses
-    times: Floats
-    runs: Integers
-    ticks: Mask
-    memory: Memory
-    targets: Floats
-    known: Mask
+    space: Space
+    features: Features
+    dts: Floats
+    values: Floats
+    ages: Floats
+    points: Floats
+    rates: Floats
+    is_known: Mask
     folds: Integers
-
-    def sample(self, most: int, among: Mask | bool = True) -> Integers:
-        """Known rows, spread over time. They are drawn, since a stride could keep step with a sensor."""
-        rows = np.flatnonzero(self.known & among)
-        return np.sort(np.random.default_rng(0).permutation(rows)[:most])
+    sample: Integers
 
 
-def split_rows(rows: Floats, layout: Layout) -> tuple[Floats, Floats]:
-    """The reference, shape (rows, n_states), and the senses. A channel's first sensor with a value counts."""
-    values = np.where(np.abs(rows) < LARGEST, rows, np.nan)
-    measured, reference = values[:, layout.sensor_columns], np.full((len(rows), layout.n_states), np.nan)
-    for sensor in reversed(range(len(layout.sensors))):
-        np.copyto(
-            reference[:, layout.sensors[sensor]], measured[:, sensor], where=~np.isnan(measured[:, sensor])
-        )
-    return reference, values[:, layout.observation_columns.start : layout.input_columns.stop]
+class Rows(NamedTuple):
+    """A recording. Its `reference` has rotation vectors, and its `signals` end with the inputs."""
+
+    dts: Floats
+    reference: Floats
+    signals: Floats
+    n_observations: int
+    angles: tuple[int, ...]
+    rotations: list[list[int]]
+
+    def part(self, rows: slice) -> "Rows":
+        return self._replace(dts=self.dts[rows], reference=self.reference[rows], signals=self.signals[rows])
 
 
-def is_tick(memory: Memory, n_observations: int, waited: float) -> bool:
-    """Trackers step with the observations, so that the reference's own rows make no difference to them."""
-    return not n_observations or waited > LONGEST_WAIT or bool(memory.fresh[:n_observations].any())
-
-
-def usual_step(rows: Floats) -> float:
-    """What a row without a `dt` lasts."""
-    stated = rows[(rows[:, 0] > 0) & (rows[:, 0] < LARGEST), 0]
-    return float(np.median(stated)) if len(stated) else 1.0
-
-
-def examples_of(rows: Floats, layout: Layout) -> Examples | None:
-    """From the engine's rows, where an infinite `dt` begins a run. None if they teach nothing."""
-    reference, sensed = split_rows(rows, layout)
-    step = usual_step(rows)
-    dts = np.where(np.isnan(rows[:, 0]), step, rows[:, 0])
-    clock = np.cumsum(np.minimum(dts, PAUSE * max(step, np.quantile(dts.clip(max=LARGEST), 0.9))))
-    observed = [clock[np.isfinite(column)] for column in sensed.T[: layout.n_observations]]
-    period = usual_interval(max(observed, key=len, default=clock), step)
-    dts = np.where(dts < PAUSE * period, dts / period, np.inf)
-    times, runs = np.cumsum(np.minimum(dts, PAUSE)), np.cumsum(dts == np.inf)
-
-    series = {c: _series(times, column, c in layout.angles) for c, column in enumerate(reference.T)}
-    series = {channel: pair for channel, pair in series.items() if len(pair[0]) >= LEAST_EXAMPLES}
-    if not series:
+def examples_of(rows: Rows) -> Examples | None:
+    """None if too few rows have a reference beside the signals."""
+    channels = np.flatnonzero(np.isfinite(rows.reference).sum(0) >= LEAST_ROWS)
+    is_tick = np.isfinite(rows.signals).any(1)
+    if not len(channels) or is_tick.sum() < LEAST_ROWS:
         return None
-    space = Coordinates.surveyed(series, layout.angles)
-    states, known = _interpolate(series, space, times, layout.n_states)
-    if known.sum() < LEAST_EXAMPLES:
+    period = usual_interval(np.cumsum(np.where(rows.dts < LARGEST, rows.dts, 0.0))[is_tick], 1.0)
+    times = np.cumsum(np.minimum(rows.dts / period, 1e4))
+    ticks, signals = times[is_tick], rows.signals[is_tick]
+    for column in signals.T[: rows.n_observations]:
+        column[:] = _despiked(column)
+    angles = np.flatnonzero(np.isin(channels, rows.angles))
+    rotations = np.searchsorted(channels, [r for r in rows.rotations if r[0] in channels]).reshape(-1, 3)
+    embedding = Embedding(len(channels), angles.tolist(), rotations.tolist())
+    around, is_known = _interpolated(embedding, times, rows.reference[:, channels], ticks)
+    if is_known.sum() < LEAST_ROWS:
         return None
-    for index, column in enumerate(sensed.T):
-        if _availability(times, column, index < layout.n_observations)[known].mean() < LEAST_PRESENCE:
-            column[:] = np.nan
-    span = slice(known.argmax(), len(known) - known[::-1].argmax())
-    senses = Senses.surveyed(times[span], sensed[span], layout.n_observations, float(np.median(space.pace)))
 
-    kept: list[int] = []
-    ticks, memories, last_tick = [], [], -np.inf
-    for row, memory in enumerate(senses.through(senses.blank(), dts[: span.stop], sensed[: span.stop])):
-        tick = is_tick(memory, layout.n_observations, times[row] - last_tick)
-        last_tick = times[row] if tick else last_tick
-        if tick or times[row] - times[kept[-1]] >= 1 / ROWS_PER_PERIOD:
-            kept.append(row)
-            ticks.append(tick)
-            memories.append(memory)
-    memory, known, runs = stacked(memories), known[kept], runs[kept]
-    known &= ((senses.overdue(memory) <= LONGEST_WAIT) | (senses.gain == 0)).all(1)
-    # A recording begins at rest as a rule, but a later run may begin in mid-motion, with wrong averages.
-    is_warm = (runs == runs[0]) | (memory.warmth > senses.spans[-1])
-    known &= is_warm | ((known & is_warm).sum() < known.sum() / 2)
-    if known.sum() < LEAST_EXAMPLES:
-        return None
-    folds = ((np.cumsum(known) - 1).clip(0) * FOLDS) // known.sum()
+    lines, values = embedding.is_line, embedding.values(around[1, is_known])
+    offset = values.mean(0) * lines
+    scale = np.where(lines, np.maximum(values.std(0), 1e-9 * np.abs(offset) + 1e-100), 1.0)
+    before, points, after = (around - offset[embedding.owner]) / scale[embedding.owner]
+    known = points[is_known]
+    paths = np.cumsum(embedding.minus(known, np.vstack([known[:1], known[:-1]])), 0).T
+    pace = np.array([pace_of(ticks[is_known], path) for path in paths])
+    spread, drifts = paths.std(1).clip(1e-9, 1.0), lines & [_drifts(path) for path in paths]
+    space = Space(
+        channels, angles, rotations, offset, scale, spread, pace, known.min(0), known.max(0), drifts
+    )
+
+    dts = np.diff(ticks, prepend=-np.inf)
+    dts[dts > LONGEST_STEP] = np.inf
+    features = Features.surveyed(ticks[is_known], signals[is_known], rows.n_observations)
+    folds = (np.cumsum(is_known) - 1).clip(0) * FOLDS // is_known.sum()
+    sample = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(is_known))[:MOST_ROWS])
+    rates = embedding.minus(after, before) / 2
     return Examples(
-        period, space, senses, times[kept], runs, np.array(ticks), memory, states[kept], known, folds
+        period, space, features, dts, *features.of_rows(dts, signals), points, rates, is_known, folds, sample
     )
 
 
-def _availability(times: Floats, column: Floats, is_observation: bool) -> Mask:
-    """Where a sense has a recent value. A command stands until the next."""
-    present = np.isfinite(column)
-    ages = times - np.maximum.accumulate(np.where(present, times, -np.inf))
-    return ages < (2 * BRIDGED * usual_interval(times[present], 1.0) if is_observation else np.inf)
+def _despiked(column: Floats) -> Floats:
+    given = np.flatnonzero(np.isfinite(column))
+    kept = without_spikes(given * 1.0, column[given])[0] if len(given) > 4 else given
+    return np.where(np.isin(np.arange(len(column)), kept), column, np.nan)
 
 
-def _series(times: Floats, column: Floats, is_angle: bool) -> tuple[Floats, Floats]:
-    present = np.flatnonzero(np.isfinite(column))
-    present = present[np.diff(times[present], append=np.inf) > 1e-3]
-    stamps, values = times[present], np.unwrap(column[present]) if is_angle else column[present]
-    return without_spikes(stamps, values) if len(values) > 4 and np.ptp(values) else (stamps, values)
-
-
-def _interpolate(
-    series: dict[int, tuple[Floats, Floats]], space: Coordinates, times: Floats, n_states: int
+def _interpolated(
+    embedding: Embedding, times: Floats, reference: Floats, ticks: Floats
 ) -> tuple[Floats, Mask]:
-    """The coordinates and their rates at `times`, and where every channel's reference is near enough."""
-    from scipy.interpolate import CubicSpline  # here, since loading it takes longer than a short log
+    """The points a period before, at and after each tick; and where every channel's reference is near."""
+    for c in embedding.lines:
+        reference[:, c] = _despiked(reference[:, c])
+    columns, is_known = [], np.ones(len(ticks), dtype=bool)
+    for column in embedding.point(reference).T:
+        stamps = times[np.isfinite(column)]
+        columns.append(np.interp(ticks + np.c_[[-1, 0, 1]], stamps, column[np.isfinite(column)]))
+        before = np.r_[-np.inf, stamps][np.searchsorted(stamps, ticks, "right")]
+        after = np.r_[stamps, np.inf][np.searchsorted(stamps, ticks)]
+        is_near = np.minimum(ticks - before, after - ticks) <= max(
+            0.15 * pace_of(stamps, column[np.isfinite(column)]), 1
+        )
+        is_known &= is_near & (after - before <= 2.5 * usual_interval(stamps, 1.0))
+    around = np.stack(columns, -1)
+    return embedding.nearest(around, np.ones(len(columns))), is_known
 
-    around, known = np.zeros((3, len(times), n_states)), np.ones(len(times), dtype=bool)
-    for channel, (stamps, values) in series.items():
-        interval = usual_interval(stamps, 1.0)
-        near = max(NEAR * space.pace[space.channel == channel].min(), 1.0)
-        trusted = np.zeros(len(times), dtype=bool)
-        around[:, :, channel] = np.interp(times, stamps, values)
-        for piece in np.split(
-            np.arange(len(stamps)), 1 + np.flatnonzero(np.diff(stamps) > BRIDGED * interval)
-        ):
-            if len(piece) > 2:
-                own = stamps[piece]
-                inside = slice(np.searchsorted(times, own[0]), np.searchsorted(times, own[-1], "right"))
-                at = times[inside]
-                curve = CubicSpline(own, values[piece], bc_type="natural")
-                around[:, inside, channel] = curve(at + np.array([[-1.0], [0.0], [1.0]]))
-                after = np.searchsorted(own, at).clip(1)
-                trusted[inside] = np.minimum(at - own[after - 1], own[after] - at) <= near
-        known &= trusted
-    before, now, later = space.encode(around)
-    return np.hstack([now, (later - before) / 2]), known
+
+def _drifts(path: Floats) -> bool:
+    """Its range is well beyond that of a quarter, and it has seldom crossed the middle half."""
+    quarter = np.mean([np.ptp(part) for part in np.array_split(path, 4)])
+    offsets = path - (path.min() + path.max()) / 2
+    sides = offsets[np.abs(offsets) >= np.ptp(path) / 4] > 0
+    return bool(np.ptp(path) > 1.6 * quarter and np.count_nonzero(np.diff(sides)) <= 5)

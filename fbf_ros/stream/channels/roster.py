@@ -41,6 +41,7 @@ class NamedLayout:
         origins: For each state sensor, its column or field.
         unmeasured: Names of the states that have no sensor.
         degrees: Those of `angles` that are in degrees.
+        columns: In a table, that of each sensor, observation, input and mode.
     """
 
     sensors: tuple[str, ...]
@@ -53,6 +54,7 @@ class NamedLayout:
     origins: tuple[str, ...] = field(default=(), compare=False)
     unmeasured: tuple[str, ...] = ()
     degrees: tuple[str, ...] = ()
+    columns: tuple[str, ...] = field(default=(), compare=False)
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -113,6 +115,8 @@ class NamedLayout:
         settings = config.filter
         if config.algorithm != "paper":
             names["sensor"] = self._sensor_names()
+            if self.columns not in ((), self.sensors + self.observations + self.inputs + self.modes):
+                names["column"] = list(self.columns)
             functions = known_functions(config, self.states, self.observations)
             build = partial(
                 fbf.FunctionalBayesianFilter,
@@ -244,6 +248,16 @@ def with_channels_of(model: Filter | None, config: Config, on_topics: bool) -> C
         saved["rotation"] = [name for names in rotations_of(model) for name in names]
     changes: Any = {role: getattr(config, role) or tuple(names) for role, names in saved.items()}
     return dataclasses.replace(config, **changes)
+
+
+def columns_of(model: Filter | None) -> dict[str, list[tuple[str, str]]]:
+    """For each role, the channels of a model that was made from a table, with their columns."""
+    if model is None or "column" not in (model.names or {}):
+        return {}
+    channels = {role: model.names.get(key, []) for role, key in MODEL_ROLES.items()}
+    channels["state"] = [channels["state"][state] for state in model.sensors]
+    columns = iter(model.names["column"])
+    return {role: [(name, next(columns)) for name in names] for role, names in channels.items()}
 
 
 def rotations_of(model: Filter | None) -> list[tuple[str, ...]]:

@@ -29,6 +29,12 @@ def skipped_by(estimator: Filter) -> dict[str, int]:
     return getattr(estimator, "skipped", {})
 
 
+def teaching_warning(estimator: Filter) -> str:
+    """Empty unless it has observations, and too many channels to estimate from them alone."""
+    limit = getattr(estimator, "teaching_limit", "") if estimator.n_observations else ""
+    return limit and f"{limit}; without the reference the estimate can drift far"
+
+
 def _worded(hint: Hint, estimator: Filter) -> Advice:
     if hint.setting in _WRAPS:
         hint = hint._replace(value=_state_of(hint.sensor, estimator))

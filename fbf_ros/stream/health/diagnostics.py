@@ -121,6 +121,8 @@ class FilterWatch:
             report.flag(Level.ERROR, "an update failed a moment ago")
         if self._last_outside is not None and 0 <= now - self._last_outside < LINGER:
             report.flag(Level.WARN, "the sensors or the state are outside what was taught")
+        if suspects := ", ".join(intake.layout.observations[j] for j in health.suspects):
+            report.flag(Level.WARN, f"frozen, moved or at odds with the other sensors: {suspects}")
         if not health.is_standing_in and not health.consistency <= _WORST_CONSISTENCY:
             report.flag(Level.WARN, "the errors are larger than the covariance says")
         report.values = {

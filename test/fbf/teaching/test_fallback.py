@@ -95,7 +95,7 @@ def test_a_reference_that_comes_back_is_used_and_learned_from(field, moves, tips
     assert field.health.lessons == 2
 
 
-def test_a_frozen_filter_uses_the_reference_but_takes_no_new_lesson(field, moves, tips, follow):
+def test_a_frozen_filter_uses_the_reference_but_is_not_trained_again(field, moves, tips, follow):
     field.learning, truth = False, moves(900, 1)
     errors = follow(field, taken_away(truth, 700), None, tips(truth))[0] - truth
     assert rmse(errors[50:700]).max() < 0.005 and field.health.lessons == 1
@@ -206,13 +206,13 @@ def test_saving_copying_and_rolling_back_change_no_number(field, moves, tips, tm
         assert twin.health == field.health
 
 
-def test_forgetting_drops_the_lesson(field):
+def test_forgetting_drops_the_taught_model(field):
     field.forget()
     assert field.step(None, None, arm.tip(np.array([0.7, 2.0]))).std.min() > 100
     assert field.health.lessons == 0
 
 
-def test_smoothing_uses_the_lesson_where_the_reference_is_away(field, moves, tips):
+def test_smoothing_uses_the_taught_model_where_the_reference_is_away(field, moves, tips):
     field.learning, truth = False, moves(500, 1)
     reference = taken_away(truth, 500)
     reference[50:450] = np.nan

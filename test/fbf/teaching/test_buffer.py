@@ -1,27 +1,28 @@
 import numpy as np
 
 from fbf_ros.fbf.layout import Layout
-from fbf_ros.fbf.teaching.notebook import CAPACITY, PAGE_ROWS, Notebook
+from fbf_ros.fbf.teaching.buffer import MOST_PAGES, PAGE_ROWS, Buffer
+
+CAPACITY = MOST_PAGES * PAGE_ROWS
 
 
 def written(*stretches, learning=True):
-    notebook = Notebook(Layout.checked(1, 1))
+    buffer = Buffer(Layout.checked(1, 1), [])
     for value in np.concatenate(stretches).tolist():
-        notebook.write([1.0, value, 0.0, np.nan], learning)
-    return notebook
+        buffer.write([1.0, value, 0.0, np.nan], learning)
+    taught = buffer.taught()
+    return np.c_[taught.dts, taught.reference]
 
 
 def test_a_long_stay_in_one_place_does_not_push_out_what_was_taught_elsewhere():
     sweep, stay = np.linspace(0, 1, 3 * PAGE_ROWS), np.full(CAPACITY + 2 * PAGE_ROWS, 0.5)
-    rows = written(sweep, stay).taught_rows()
+    rows = written(sweep, stay)
     assert len(rows) == CAPACITY
     np.testing.assert_array_equal(rows[: len(sweep), 1], sweep)
     assert np.flatnonzero(rows[:, 0] == np.inf).tolist() == [len(sweep)]
 
 
 def test_rows_without_a_reference_take_no_room():
-    rows = written(
-        np.ones(100), np.full(3 * PAGE_ROWS, np.nan), np.ones(10), np.full(5, np.nan)
-    ).taught_rows()
+    rows = written(np.ones(100), np.full(3 * PAGE_ROWS, np.nan), np.ones(10), np.full(5, np.nan))
     assert len(rows) == PAGE_ROWS + 110 and rows[PAGE_ROWS, 0] == np.inf
-    assert len(written(np.ones(3 * PAGE_ROWS), learning=False).taught_rows()) == 0
+    assert len(written(np.ones(3 * PAGE_ROWS), learning=False)) == 0

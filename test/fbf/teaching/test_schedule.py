@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fbf_ros.fbf import FunctionalBayesianFilter
-from fbf_ros.fbf.teaching import tutor
+from fbf_ros.fbf.teaching import schedule
 
 
 class Held(Executor):
@@ -32,7 +32,7 @@ def sensor(kinematic, moves):
     )
 
 
-def test_an_executor_studies_ahead_of_the_need_and_no_step_waits(sensor, follow):
+def test_an_executor_trains_ahead_of_the_need_and_no_step_waits(sensor, follow):
     (fbf, truth, seen), executor = sensor, Held()
     fbf.tune_in_background(executor)
     follow(fbf, truth[:300], None, seen[:300])
@@ -47,9 +47,12 @@ def test_an_executor_studies_ahead_of_the_need_and_no_step_waits(sensor, follow)
         assert fbf.health.lessons == 1
 
 
-def test_short_dropouts_study_seldom_and_a_replay_not_again(sensor, follow, monkeypatch):
-    (fbf, truth, seen), sizes, study = sensor, [], tutor.study
-    monkeypatch.setattr(tutor, "study", lambda rows, *more: sizes.append(len(rows)) or study(rows, *more))
+def test_short_dropouts_train_seldom_and_a_replay_not_again(sensor, follow, monkeypatch):
+    (_, truth, seen), sizes, train = sensor, [], schedule.train
+    monkeypatch.setattr(
+        schedule, "train", lambda rows, **more: sizes.append(len(rows.dts)) or train(rows, **more)
+    )
+    fbf = FunctionalBayesianFilter(1, 0, 1, sensor[0].settings)
     reference = np.where(np.arange(700)[:, None] % 100 >= 90, np.nan, truth)
     follow(fbf, reference[:385], None, seen[:385])
     mark = fbf.checkpoint()
@@ -66,12 +69,12 @@ def test_an_executor_that_fails_is_reported_and_the_filter_goes_on(sensor, follo
 
     fbf, truth, seen = sensor
     fbf.tune_in_background(Broken())
-    with pytest.warns(RuntimeWarning, match="a study failed.*no process"):
+    with pytest.warns(RuntimeWarning, match="teaching failed.*no process"):
         means = follow(fbf, truth[:600], None, seen[:600])[0]
     assert np.abs(means - truth[:600]).max() < 0.05
 
 
-def test_a_reference_that_always_comes_late_is_not_studied_at_every_row(sensor):
+def test_a_reference_that_always_comes_late_is_not_trained_at_every_row(sensor):
     fbf, truth, seen = sensor
     for row in range(300):
         fbf.step(truth[row], None, seen[row])

@@ -1,0 +1,74 @@
+"""The filter's history, and pages of its taught rows, which are kept by what they cover and not by age."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import LARGEST, Floats
+from ..layout import Layout, measured_rows
+from ..learning.history import ROOM, History
+from .examples import Rows
+
+PAGE_ROWS, MOST_PAGES = 2048, 32
+
+
+class Page(NamedTuple):
+    first: int
+    rows: Floats
+
+
+class Buffer(History):
+    """`closed` is the number of the first row that has not been offered a page."""
+
+    def __init__(self, layout: Layout, rotations: list[list[int]]) -> None:
+        super().__init__(layout)
+        self.layout, self.rotations, self.closed = layout, rotations, 0
+        self.pages: tuple[Page, ...] = ()
+
+    def write(self, row: Floats, learning: bool) -> None:
+        """While the filter is not `learning`, the reference is left out."""
+        self.ring[self.count % ROOM] = row
+        if not learning:
+            self.ring[self.count % ROOM, self.layout.sensor_columns] = np.nan
+        self.count += 1
+        if self.count - self.closed >= PAGE_ROWS:
+            self.pages, self.closed = self._thinned(self._with_open_page()), self.count
+
+    def taught(self) -> Rows:
+        """All pages up to the last reference, with a break for each that is missing."""
+        parts, end = [self.ring[:0]], 0
+        for first, rows in self._with_open_page():
+            parts.append(rows.copy())
+            parts[-1][0, 0] = rows[0, 0] if first == end else np.inf
+            end = first + len(rows)
+        rows = np.vstack(parts)
+        return self.parsed(rows[: np.flatnonzero(measured_rows(rows, self.layout)).max(initial=-1) + 1])
+
+    def parsed(self, rows: Floats) -> Rows:
+        """A channel's first sensor with a value counts. A row without a dt lasts as long as the usual one."""
+        layout, values = self.layout, np.where(np.abs(rows) < LARGEST, rows, np.nan)
+        reference = np.full((len(rows), layout.n_states), np.nan)
+        for j, c in reversed(list(enumerate(layout.sensors, 1))):
+            reference[:, c] = np.where(np.isnan(values[:, j]), reference[:, c], values[:, j])
+        stated = values[values[:, 0] > 0, 0]
+        dts = np.where(np.isnan(rows[:, 0]), np.median(stated) if len(stated) else 1.0, rows[:, 0])
+        signals = values[:, layout.observation_columns.start : layout.input_columns.stop]
+        return Rows(dts, reference, signals, layout.n_observations, layout.angles, self.rotations)
+
+    def _with_open_page(self) -> tuple[Page, ...]:
+        rows = self.rows(self.closed)
+        return (
+            (*self.pages, Page(self.closed, rows)) if measured_rows(rows, self.layout).any() else self.pages
+        )
+
+    def _thinned(self, pages: tuple[Page, ...]) -> tuple[Page, ...]:
+        """Without the page whose states lie nearest to those of the others. The newest always stays."""
+        if len(pages) <= MOST_PAGES:
+            return pages
+        states = [self.parsed(rows[measured_rows(rows, self.layout)]).reference for _, rows in pages]
+        points = np.nan_to_num([own[np.linspace(0, len(own) - 1, 16).astype(int)] for own in states])
+        points /= points.std((0, 1)) + 1e-100
+        distances = np.linalg.norm(points[:, None, :, None] - points[:, None], axis=-1).min(-1)
+        distances[np.diag_indices(len(pages))] = np.inf
+        dropped = int(distances.min(1).mean(1)[:-1].argmin())
+        return pages[:dropped] + pages[dropped + 1 :]
