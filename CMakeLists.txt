@@ -7,7 +7,7 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 find_package(Python3 REQUIRED COMPONENTS Interpreter Development)
 
-rosidl_generate_interfaces(${PROJECT_NAME} msg/StateEstimate.msg DEPENDENCIES std_msgs)
+rosidl_generate_interfaces(${PROJECT_NAME} msg/EstimateQuality.msg msg/StateEstimate.msg DEPENDENCIES std_msgs)
 
 # rosidl has called ament_python_install_package for this name already, and a second call breaks
 # the build. It also owns the top __init__.py, so only the subpackages are installed here.
