@@ -11,6 +11,7 @@ EXTRAS = {
     "fast": [],  # a plain install is as fast, but commands that name it still work
     "plot": ["matplotlib>=3.5"],
     "bags": ["rosbags>=0.10.11"],
+    "ulog": ["pyulog>=1.0", "rosbags>=0.10.11"],
     "urdf": ["pin>=2.6"],
 }
 NATIVE = Extension(
@@ -31,8 +32,12 @@ setup(
     python_requires=">=3.10",
     # The nodes need the generated message, which only colcon builds.
     packages=find_packages(include=["fbf_ros", "fbf_ros.*"], exclude=["fbf_ros.nodes", "fbf_ros.nodes.*"]),
+    # Where colcon puts them, so that one search finds them after either.
+    data_files=[
+        ("share/fbf_ros/config", sorted(f"config/{path.name}" for path in ROOT.glob("config/*.yaml")))
+    ],
     ext_modules=[NATIVE],
     install_requires=["numpy>=1.21", "scipy>=1.8", "PyYAML>=5.4", "tqdm>=4.57", "pyproj>=3.3"],
-    extras_require={**EXTRAS, "all": [requirement for extra in EXTRAS.values() for requirement in extra]},
+    extras_require={**EXTRAS, "all": sorted({each for extra in EXTRAS.values() for each in extra})},
     entry_points={"console_scripts": ["fbf = fbf_ros.cli.main:main"]},
 )
