@@ -8,7 +8,7 @@ from launch.launch_context import LaunchContext
 from launch.launch_description import LaunchDescription
 from launch_ros.actions import Node
 
-from .shipped import find_config
+from fbf_ros.stream.shipped import find_config
 
 SWITCH = ["true", "false", "True", "False"]
 
