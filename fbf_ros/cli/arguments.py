@@ -14,21 +14,23 @@ from ..stream.config import ALGORITHMS, FILTER_PREFIX, Config, config_from_param
 # Which settings of Config each command takes as options. The rest matter only to the node.
 _CHANNELS = ("state", "observe", "input", "mode", "rotation", "angles", "degrees")
 _KNOWN = ("transition", "observation", "unmeasured", "urdf", "tip", "plugins")
-_ONLY_FOR_BAGS = ("receipt_time", "message_variance", "history", "input_timeout")
+_ONLY_FOR_BAGS = ("receipt_time", "time_field", "message_variance", "history", "input_timeout")
 _RUNNING = ("algorithm", "model", "learning", "forecast")
 _BAG_OUTPUT = ("filtered", "output_rate")
 _CONFIG_OPTIONS = (*_CHANNELS, *_KNOWN, *_ONLY_FOR_BAGS, *_RUNNING, *_BAG_OUTPUT)
 _MEANINGS_HERE = {
     "state": "What to estimate: [NAME=]COLUMN, or [NAME=]TOPIC:FIELD in a bag. Default: the channels of "
     "--model, else every column of numbers but time.",
-    "rotation": "Four state channels that are one quaternion; --state need not list them. May be repeated. A "
-    "message's whole quaternion field needs none.",
+    "rotation": "Four state channels that are one quaternion, in this order unless their names give another; "
+    "--state need not list them. May be repeated. A message's whole quaternion field needs none.",
     "model": "Start from this model file.",
     "learning": "With --no-learning, the weights and the tuning are frozen.",
     "forecast": "Also write the state this many seconds after each estimate.",
     "urdf": "A URDF, whose joints the states are named after. Unset with --tip: a bag's robot_description.",
 }
+_COUNTERPARTS = {"time": "--time-field", "time_unit": "--time-field FIELD@UNIT", "time_field": "--time"}
 _PLACEHOLDERS = {
+    "time_field": "[TOPIC:]FIELD[@UNIT]",
     "transition": "FILE.py:NAME",
     "observation": "FILE.py:NAME",
     "urdf": "FILE",
@@ -117,7 +119,9 @@ def read_config(arguments: argparse.Namespace) -> Config:
     parameters: dict[str, Any] = {}
     if arguments.config is not None:
         from ..stream.config_file import read_parameters
+        from ..stream.shipped import find_config
 
+        arguments.config = str(find_config(arguments.config))
         parameters = read_parameters(arguments.config)
     given = {k: v for k, v in vars(arguments).items() if k in _CONFIG_OPTIONS or k.startswith(FILTER_PREFIX)}
     if "model" in given and not os.path.exists(given["model"]):
@@ -133,7 +137,11 @@ def refuse_idle_options(arguments: argparse.Namespace, is_bag: bool) -> None:
     """An option that would do nothing for this kind of log is a mistake."""
     for name in specs(CsvOptions) if is_bag else (*_ONLY_FOR_BAGS, *_BAG_OUTPUT, "msg_path"):
         if name in arguments:
-            raise SettingError(f"{option_name(name)} applies only to {'CSV files' if is_bag else 'bags'}")
+            kind = "CSV files" if is_bag else "bags"
+            instead = _COUNTERPARTS.get(name)
+            raise SettingError(
+                f"{option_name(name)} applies only to {kind}" + (f"; give {instead}" if instead else "")
+            )
 
 
 def _add_log(parser: argparse.ArgumentParser, output: str, output_help: str) -> None:
@@ -141,7 +149,9 @@ def _add_log(parser: argparse.ArgumentParser, output: str, output_help: str) -> 
     parser.add_argument("log", metavar="LOG", help="A CSV file, a ROS 2 bag (folder, .mcap, .db3) or a .bag.")
     parser.add_argument("-o", "--output", required=True, metavar=output, help=output_help)
     parser.add_argument(
-        "--config", metavar="FILE.yaml", help="The node's parameter file. Options override it."
+        "--config",
+        metavar="FILE.yaml",
+        help="The node's parameter file, or the name of a shipped one. Options override it.",
     )
     parser.add_argument(
         "--msg-path",

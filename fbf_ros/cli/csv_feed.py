@@ -10,6 +10,7 @@ from ..logs.csv_reader import CsvLog
 from ..logs.options import CsvOptions
 from ..logs.tables import columns
 from ..stream.channels.label_values import as_label
+from ..stream.channels.quaternion_order import in_xyzw_order
 from ..stream.channels.roster import NamedLayout
 from ..stream.channels.selectors import NUMBER_ROLES, ROLES
 from ..stream.config import Config
@@ -28,6 +29,7 @@ def csv_samples(
     options: CsvOptions,
     spare: Sequence[str] = (),
     remembered: Mapping[str, list[tuple[str, str]]] | None = None,
+    saved_rotations: Sequence[tuple[str, ...]] = (),
 ) -> tuple[NamedLayout, Iterator[tuple[Decimal, Row]]]:
     """The state channels named in `spare` need not have a column. `remembered` is a model's `columns_of`."""
     entries, remembered = {role: getattr(config, role) for role in ROLES}, remembered or {}
@@ -52,7 +54,10 @@ def csv_samples(
         chosen["state"] = [(log.names[index], index) for index in log.signal_columns() if index not in used]
         for name, _ in chosen["state"][:MAX_CHANNELS]:
             log.columns.find(name)  # refuses two columns of one name
-    rotations = tuple(_element(entry, chosen["state"], used, log) for entry in config.rotation)
+    elements = [_element(entry, chosen["state"], used, log) for entry in config.rotation]
+    rotations, remarks = in_xyzw_order(elements, saved_rotations)
+    for remark in remarks:
+        warn(remark)
     if needs_state and not chosen["state"]:
         raise DataError(f"{path} has no column of numbers to filter; it has {columns.listing(log.names)}")
     for index in used:

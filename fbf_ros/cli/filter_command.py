@@ -64,7 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
     # Every file appears as this block ends, so a failure at any point leaves none of them.
     with contextlib.ExitStack() as stack:
         if from_bag and not arguments.smooth:
-            layout, estimator, results = _replay_bag(arguments, config, to_bag, stack)
+            layout, estimator, results = _replay_bag(arguments, config, to_bag, stack, warnings)
         else:
             layout, rows = open_samples(arguments, config, model, stack)
             estimator = _filter_for(layout, model, config)
@@ -181,7 +181,11 @@ def _smooth(
 
 
 def _replay_bag(
-    arguments: argparse.Namespace, config: Config, to_bag: bool, stack: contextlib.ExitStack
+    arguments: argparse.Namespace,
+    config: Config,
+    to_bag: bool,
+    stack: contextlib.ExitStack,
+    said: Sequence[str],
 ) -> tuple[NamedLayout, Filter, Iterator[Answer]]:
     """Run the node's own pipeline. With `to_bag`, whatever it would publish is written on the way."""
     bag = stack.enter_context(contextlib.closing(open_bag(arguments, config)))
@@ -189,7 +193,9 @@ def _replay_bag(
         _with_pose_types(bag.definitions) if to_bag and config.pose else (bag.definitions, None)
     )
     pipeline = Pipeline(config if to_bag else dataclasses.replace(config, filtered=()), make=make)
-    pipeline.take_notices()  # about the model, and said already
+    for notice in pipeline.take_notices():
+        if notice.text not in said:
+            warn(notice.text)
     feed = BagFeed(bag, pipeline.intake, needs_inputs="input" in arguments)
     layout, estimator = pipeline.intake.layout, pipeline.filter
     if estimator is None:

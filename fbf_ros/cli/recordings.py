@@ -12,7 +12,7 @@ import numpy as np
 from ..fbf import Recording
 from ..fbf.protocol import Filter
 from ..logs.bag_reader import is_bag
-from ..stream.channels.roster import NamedLayout, columns_of, needs_no_reference
+from ..stream.channels.roster import NamedLayout, columns_of, needs_no_reference, rotations_of
 from ..stream.config import Config
 from ..stream.intake import Intake
 from ..stream.timing.stepper import take_row
@@ -34,7 +34,8 @@ def open_samples(
         spare = model.names.get("state", ()) if model and needs_no_reference(model) else ()
         given = read_config(arguments)
         remembered = {role: pairs for role, pairs in columns_of(model).items() if not getattr(given, role)}
-        return csv_samples(arguments.log, config, read_csv_options(arguments), spare, remembered)
+        options = read_csv_options(arguments)
+        return csv_samples(arguments.log, config, options, spare, remembered, rotations_of(model))
     intake = Intake(config, model)
     bag = stack.enter_context(contextlib.closing(open_bag(arguments, config)))
     feed = BagFeed(bag, intake, needs_inputs="input" in arguments)

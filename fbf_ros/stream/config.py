@@ -75,6 +75,10 @@ class Config(Checked):
     receipt_time: tuple[str, ...] = setting(
         str, (), "Topics whose stamps are ignored in favour of the time of receipt.", many=True
     )
+    time_field: tuple[str, ...] = setting(
+        str, (), "A field that holds a message's time in place of a header, as [TOPIC:]FIELD[@UNIT]. Without "
+        "TOPIC: on every topic. UNIT is s, ms, us or ns, where the field does not show it.", many=True,
+    )  # fmt: skip
     message_variance: tuple[str, ...] = setting(
         str, (), "Topics whose own covariance fields give the noise level.", many=True
     )

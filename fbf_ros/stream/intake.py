@@ -16,6 +16,7 @@ from .source import DISOWNED, DROPPED, LATE, NEW_FRAME, NOT_FINITE, REPEATED, So
 from .timing.frames import FrameWatch, Verdict, frame_text
 from .timing.horizon import Horizon
 from .timing.stamps import JUMP_AHEAD, JUMP_BACK, MESSAGES_TO_CONFIRM, Clock, Reading
+from .timing.time_field import time_field_advice
 from .timing.timeline import Overlap, Timeline
 
 # For this long after a topic's first message, new joints may turn up from a second publisher.
@@ -44,6 +45,8 @@ class Intake:
         self.horizon = Horizon(config, model is not None)
         self.frames = FrameWatch()
         self.notices = Notices()
+        for remark in self.catalogue.remarks:
+            self.notices.say(Level.WARN, remark)
         self.is_fixed = False
         self.restarts = 0
         self.last_measured: int | None = None  # receipt of the last sensor's message that made a sample
@@ -85,7 +88,10 @@ class Intake:
             return
         if not source.uses_receipt_time and (reading.values or reading.stamp > 0):
             fault = "a stamp that does not advance" if reading.stamp > 0 else "no stamp"
-            self.notices.say(Level.WARN, f"{topic} has {fault}; using the time of receipt")
+            text = f"{topic} has {fault}; using the time of receipt"
+            if not self.notices.has_said(text):
+                advice = "" if source.time_field else time_field_advice(topic, reading.message)
+                self.notices.say(Level.WARN, text + advice, gist=text)
         reading.stamp = self.clock.present(receipt)
         self._store(source, reading, is_stamped=False)
 
@@ -121,6 +127,8 @@ class Intake:
                 self._set_channels()
                 self.on_layout()
         self.sources[topic].binding(message)
+        if time_field := self.sources[topic].time_field:
+            time_field.read(fields.stamped_part(message))
 
     def _set_channels(self) -> None:
         self.layout, channels = self.catalogue.layout, self.catalogue.channels

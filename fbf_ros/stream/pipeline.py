@@ -131,6 +131,7 @@ class Pipeline:
             if fresh := self._unpublished:  # A measurement has gone in since the last output.
                 estimate.status, estimate.innovation = fresh.estimate.status, fresh.estimate.innovation
                 output.measurement = fresh.measurement
+                output.observations = fresh.observations
             outputs += self._publish(output, now, (), only_overdue=False)
         return outputs
 
@@ -219,6 +220,7 @@ class Pipeline:
             absent = intake.horizon.absent(sample.stamp, estimate)
             output = self._output(sample.stamp, estimate, absent)
             output.measurement = row.measurement
+            output.observations = row.observations
             self._watch.note(output, sample.receipt, intake.notices)
             self._unpublished = None if on_measurement else output
             answers = outlet.answers(sample, output, on_measurement)

@@ -14,6 +14,7 @@ from .channels.selectors import Selector
 from .config import Config
 from .timing.pace import Pace
 from .timing.stamps import Reading, StampGuard
+from .timing.time_field import time_field_of
 
 # What `counts` counts, under the names that the diagnostics show.
 LATE, DROPPED, REPEATED, NOT_FINITE = "late, replayed", "dropped", "repeated stamps", "values not finite"
@@ -38,6 +39,7 @@ class Source:
     def __init__(self, topic: str, config: Config, has_model: bool = False) -> None:
         self.topic = topic
         self.uses_receipt_time = topic in config.receipt_time
+        self.time_field = time_field_of(topic, config)
         self.is_filtered = topic in config.filtered
         roles = {selector.role for selector in config.selectors if selector.topic == topic}
         self.is_sensor, self.measures_state = not roles <= {"input", "mode"}, "state" in roles
@@ -98,9 +100,10 @@ class Source:
     def read(self, message: Any, receipt: int) -> Reading:
         binding = self.binding(message)
         stamped = fields.stamped_part(message) if self.picks_frames else message
+        read_stamp = self.time_field.read if self.time_field else fields.stamp_of
         signs = binding.signs_given(message)
         return Reading(
-            0 if self.uses_receipt_time else fields.stamp_of(stamped),
+            0 if self.uses_receipt_time else read_stamp(stamped),
             receipt,
             binding.read(message, signs),
             binding.read_variances(message) if self._uses_variance else {},
@@ -110,6 +113,7 @@ class Source:
             fields.frames_of(stamped),
             signs,
             binding.read_labels(message),
+            self.time_field,
         )
 
     def note_receipt(self, receipt: int) -> None:

@@ -125,7 +125,7 @@ def test_a_saved_model_brings_its_channels_and_refuses_others(fbf, read):
         ("--algorithm paper --smooth -o out.csv", "needs the default algorithm"),
         ("--algorithm paper --max-centres 9 -o out.csv", "9"),
         ("--history 1 -o out.csv", "--history applies only to bags"),
-        ("--config none.yaml -o out.csv", "cannot read the configuration none.yaml"),
+        ("--config none.yaml -o out.csv", "not a file: none.yaml; the package's own are arm6.yaml"),
         ("--model none.fbf -o out.csv", "no model file none.fbf"),
         ("--model log.csv -o out.csv", "log.csv is damaged or is not a model file"),
         ("-o log.csv", "would overwrite the input"),

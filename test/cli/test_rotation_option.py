@@ -50,8 +50,17 @@ def test_a_model_brings_its_rotation(fbf, read, tmp_path):
     assert angle_error(Rotation.from_quat(quaternions_in(read("out.csv"))), TUMBLE) < 0.02
     assert (
         "has the rotations"
-        in fbf("filter log.csv --model model.fbf --rotation qw qx qy qz -o -", status=1).err
+        in fbf("filter log.csv --model model.fbf --rotation x qx qy qz -o -", status=1).err
     )
+
+
+@pytest.mark.parametrize("names", ["qw qx qy qz", "qz qw qy qx"])
+def test_the_names_tell_the_order_and_the_columns_keep_theirs(fbf, read, tmp_path, names):
+    write(tmp_path / "log.csv", TIMES, disturbed(TUMBLE, 0.02))
+    said = fbf(f"filter log.csv --rotation {names} --terms none --order 2 -o out.csv").err
+    out = read("out.csv")
+    assert "taking qx qy qz qw for x, y, z and w" in said and list(out)[1:9:2] == ["qw", "qx", "qy", "qz"]
+    assert [out[f"q{axis}_angular_velocity"][-1] for axis in "xyz"] == pytest.approx(SPIN, abs=0.05)
 
 
 def test_a_bags_quaternion_is_fitted_and_smoothed_as_a_rotation(fbf, read, write_bag):

@@ -6,17 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...fbf.errors import DataError
+from ...stream.timing.time_units import UNIT_NAMES
 
-_UNIT_NAMES = {
-    spelling: spellings[0]
-    for spellings in (
-        ("s", "sec", "secs", "seconds"),
-        ("ms", "msec", "msecs", "millis", "millisec", "milliseconds"),
-        ("us", "μs", "usec", "usecs", "micros", "microsec", "microseconds"),
-        ("ns", "nsec", "nsecs", "nanos", "nanosec", "nanosecs", "nanoseconds"),
-    )
-    for spelling in spellings
-}
 # In order of preference, where a file has several.
 _TIME_NAMES = ("t", "time", "timestamp", "stamp", "datetime", "elapsed", "elapsedtime", "date", "timeboot")
 _BOOKKEEPING = re.compile(
@@ -35,7 +26,7 @@ def fold(name: str) -> str:
 def stem_and_unit(name: str) -> tuple[str, str | None]:
     """A name's words, joined, and the unit of time that ends it: `time_ms` and `TimeMS` give (time, ms)."""
     words = re.findall(r"[^\W_]+", fold(re.sub(r"(?<=[Tt]ime)(?=[A-Z])", " ", name)))
-    unit = _UNIT_NAMES.get(words[-1]) if words else None
+    unit = UNIT_NAMES.get(words[-1]) if words else None
     return "".join(words[:-1] if unit else words), unit
 
 

@@ -17,6 +17,7 @@ from ...fbf.protocol import Filter
 from ..config import Config
 from . import fields
 from .orientations import ELEMENTS, angle_names, quaternion_names, stem_of
+from .quaternion_order import in_xyzw_order
 from .roster import MODEL_ROLES, NamedLayout, rotations_of
 from .selectors import ROLES, FieldPath, Selector, names_within, path_text
 
@@ -51,6 +52,7 @@ class Catalogue:
         model_names = dict(model.names) if model else {}
         self._selectors = config.selectors
         self._saved_rotations = rotations_of(model)
+        self._rotations, self.remarks = in_xyzw_order(config.rotation, self._saved_rotations)
         named = {selector.name_of(()) for selector in self._selectors} | set(config.rotation)
         stems = [
             stem for names in self._saved_rotations if (stem := stem_of(names)) and names[0] not in named
@@ -119,7 +121,7 @@ class Catalogue:
             inputs,
             tuple(dict.fromkeys(angles)),
             modes,
-            config.rotation or saved,
+            self._rotations or saved,
             self._stems(states),
             tuple(f"{c.topic}:{path_text(c.path)}" if c.topic else c.name for c in states),
             config.unmeasured,

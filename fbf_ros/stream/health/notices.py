@@ -32,6 +32,9 @@ class Notices:
             self._said.add(gist or text)
             self._waiting.append(Notice(level, text))
 
+    def has_said(self, gist: str) -> bool:
+        return gist in self._said
+
     def take(self) -> list[Notice]:
         taken, self._waiting = self._waiting, []
         return taken

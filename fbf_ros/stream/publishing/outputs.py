@@ -42,6 +42,7 @@ class Output:
         message: The message, ready to publish; None where that is a StateEstimate.
         measurement: What each state sensor gave at `stamp`; None for a prediction.
         absent: Indices of the states that are past their horizon or were never measured.
+        observations: What each observed sensor gave at `stamp`.
     """
 
     topic: str
@@ -52,6 +53,7 @@ class Output:
     message: Any = None
     measurement: Sequence[float] | None = None
     absent: tuple[int, ...] = ()
+    observations: Sequence[float] | None = None
 
     @property
     def is_void(self) -> bool:

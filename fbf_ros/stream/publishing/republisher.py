@@ -96,6 +96,8 @@ class Republisher:
             self._notices.say(Level.ERROR, f"{reading.topic}: the estimate does not fit the message: {error}")
             return []
         fields.set_stamp(fields.stamped_part(message), basis.stamp)
+        if reading.time_field:
+            reading.time_field.write(fields.stamped_part(message), basis.stamp)
         self._published.update(dict.fromkeys(binding.states, basis.stamp))
         return [basis.carrying(filtered_topic(reading.topic), message)]
 

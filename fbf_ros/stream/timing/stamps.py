@@ -7,6 +7,7 @@ from typing import Any
 from ..channels.absence import Sign
 from ..channels.binding import Binding
 from ..channels.fields import SECOND
+from .time_field import TimeField
 
 # A stamp this far before the last one of its topic starts a new timeline, if others follow it.
 JUMP_BACK = SECOND
@@ -33,6 +34,7 @@ class Reading:
     frames: tuple[str, str]
     signs: Sequence[Sign]
     labels: dict[str, str] = field(default_factory=dict)
+    time_field: TimeField | None = None  # what gave the stamp, if the header did not
 
 
 class Clock:

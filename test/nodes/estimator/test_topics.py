@@ -11,7 +11,7 @@ pytest.importorskip("fbf_ros.msg", reason="needs the built ROS package; use ./ru
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from fbf_ros.msg import StateEstimate
-from geometry_msgs.msg import PointStamped, Vector3Stamped
+from geometry_msgs.msg import PointStamped, Vector3, Vector3Stamped
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.serialization import serialize_message
 from rosgraph_msgs.msg import Clock
@@ -203,3 +203,12 @@ def test_when_simulated_time_jumps_back_the_state_is_reset_and_the_model_kept(ro
     assert after.status == StateEstimate.TRACKING
     assert simulation.measure(50).mean[0] == pytest.approx(simulation.truth, abs=0.05)
     assert_valid(simulation.estimates)
+
+
+def test_a_field_of_the_message_can_be_its_stamp(robot):
+    robot.estimator(state=["x=raw:x"], time_field=["raw:z@ms"], types=["raw=geometry_msgs/Vector3"])
+    estimates = robot.collect(StateEstimate, "fbf/estimate")
+    raw = robot.publisher(Vector3, "raw")
+    for milliseconds in range(5000, 5100, 20):
+        estimate = robot.exchange(raw, Vector3(x=1.0, z=float(milliseconds)), estimates)
+        assert from_stamp(estimate.header.stamp) == milliseconds * 10**6
