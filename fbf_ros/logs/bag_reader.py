@@ -1,4 +1,4 @@
-"""Read ROS 2 (MCAP, SQLite) and ROS 1 bags one message at a time, with no ROS installed."""
+"""Read ROS 2 (MCAP, SQLite) and ROS 1 bags, and PX4 logs, one message at a time, with no ROS installed."""
 
 import contextlib
 import functools
@@ -11,7 +11,7 @@ from typing import Any
 from ..fbf.errors import DataError, FbfError
 from .bags.bag_part import BagPart, BagTrack, RawMessage
 
-_BAG_SUFFIXES = (".bag", ".bag.active", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd")
+_BAG_SUFFIXES = (".bag", ".bag.active", ".mcap", ".db3", ".mcap.zstd", ".db3.zstd", ".ulg", ".ulog")
 
 
 class NoSuchTopicError(DataError):

@@ -9,7 +9,7 @@ from pathlib import Path
 import yaml
 
 from ...fbf.errors import DataError
-from . import mcap_records, ros1_records, sqlite_part
+from . import mcap_records, ros1_records, sqlite_part, ulog_part
 from .bag_part import BagPart
 from .compression import ZSTD_MAGIC, unpacked
 from .indexed import IndexedPart
@@ -34,6 +34,7 @@ def open_parts(location: Path, stack: contextlib.ExitStack) -> tuple[list[BagPar
         else:
             if parts[-1].is_cut:
                 faults.append(f"{'it' if path == location else path.name} is cut short or was never closed")
+            faults += getattr(parts[-1], "faults", ())
     if not parts:
         raise DataError(f"cannot read the bag {location}: {'; '.join(refusals)}")
     return parts, faults + refusals
@@ -76,9 +77,13 @@ def _open_part(path: Path, stack: contextlib.ExitStack) -> BagPart:
         return _open_part(plain, stack)
     if start == sqlite_part.MAGIC:
         return sqlite_part.SqlitePart(path, _scratch(stack))
+    if start.startswith(ulog_part.MAGIC):
+        return ulog_part.UlogPart(path)
     is_ros1 = start.startswith(ros1_records.MAGIC)
     if not is_ros1 and not start.startswith(mcap_records.MAGIC):
-        raise ValueError("it is no MCAP file, SQLite file or ROS 1 bag" if any(start) else "it is empty")
+        raise ValueError(
+            "it is no MCAP file, SQLite file or ROS 1 bag, nor a PX4 log" if any(start) else "it is empty"
+        )
     with contextlib.suppress(Exception):  # Whatever is wrong with the index, the records may be whole.
         return IndexedPart(path, is_ros1)
     if is_ros1:

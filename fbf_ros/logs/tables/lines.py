@@ -10,16 +10,12 @@ from types import TracebackType
 
 from ...fbf.errors import DataError
 from ...stream.encoding import detect_encoding
+from ..other_formats import refuse_other_format
 
 MAX_LINE_LENGTH = 10**6
 SPACES = " "  # as a delimiter: any run of white space
 _MAX_LINES_IN_A_CELL = 100
 _BYTES_TO_DETECT = 2**16
-_NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or ZIP file",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x1f\x8b": "gzipped",
-}
 # In a file of spaces, "time (s)" and "2024-01-02 10:00:00" are one cell each.
 _DATE_AND_TIME = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4} \d\d?:\S+(?: [AP]M\b)?"
 _WORD = re.compile(rf'"([^"]*)"|({_DATE_AND_TIME}|\S+(?: [(\[][^\s()\[\]]*[)\]])?)')
@@ -80,9 +76,7 @@ class TextFile:
         return itertools.dropwhile(lambda line: line[0] < number, self)
 
     def _refuse_binary(self, start: bytes) -> None:
-        for magic, kind in _NOT_TEXT.items():
-            if start.startswith(magic):
-                raise DataError(f"{self.path} is {kind}; save or unpack it as CSV")
+        refuse_other_format(self.path, start)
         before, nul, _ = start.decode(self.encoding, errors="replace").rstrip("\0").partition("\0")
         if nul:
             line = before.count("\n") + 1
