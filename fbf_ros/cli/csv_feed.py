@@ -170,7 +170,7 @@ def _csv_rows(
                 dt, fault = 0.0, "does not advance; such rows count as measured at the newest time"
             if fault not in said:
                 said.add(fault)
-                warn(f"{log.path}, line {line}: the time {fault}")
+                warn(f"{log.path}, line {line}: the time {fault} (it is {log.times.source})")
         if unmeasured:
             unmeasured = [place for place in unmeasured if not math.isfinite(values[place])]
         inputs, observations = values[first_input:], values[first_observation:first_input]

@@ -1,6 +1,7 @@
 """Read a table of samples row by row, in whatever form it was saved."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from decimal import Decimal
@@ -15,6 +16,8 @@ from .tables.dialect import Dialect, Kind, detect_dialect, kind_of
 from .tables.lines import Record, TextFile, records
 from .tables.motion_capture import rows_of_table
 from .tables.row_times import TimeFinder
+
+_MAX_TITLES = 100
 
 
 class CsvRow(NamedTuple):
@@ -37,6 +40,7 @@ class CsvLog:
     Attributes:
         names: The columns' names; `column1`, `column2`, ... if the file has no header.
         columns: Finds columns by any of their names.
+        times: Where the rows have their time.
     """
 
     def __init__(
@@ -56,7 +60,8 @@ class CsvLog:
             warn(f"{path} is not Unicode; reading its header as {FALLBACK} (change that with --encoding)")
         taken = {index for name in wanted for index in self.columns.matches(name)[:1]}
         free = [index for index in range(len(self.names)) if index not in taken]
-        self._times = TimeFinder(self.columns, dialect, options, free, self._records, warn).find()
+        self._finder = TimeFinder(self.columns, dialect, options, free, self._titles(), self._records, warn)
+        self.times = self._finder.find()
 
     @property
     def fraction_read(self) -> float:
@@ -73,26 +78,35 @@ class CsvLog:
                         kinds[index] = kind_of(row[index]) if index < len(row) else Kind.BLANK
                     if not (blank := [index for index in blank if kinds[index] is Kind.BLANK]):
                         break
-        candidates = [index for index in range(len(kinds)) if index not in self._times.parsers]
-        signals = [
-            i for i in candidates if kinds[i] is Kind.NUMBER and not columns.is_bookkeeping(self.names[i])
-        ]
-        if others := [self.names[i] for i in sorted(set(candidates) - set(signals)) if self.names[i]]:
+        candidates = [index for index in range(len(kinds)) if index not in self.times.parsers]
+        signals = [i for i in candidates if kinds[i] is Kind.NUMBER and not self.is_bookkeeping(i)]
+        if others := [self.names[i] for i in sorted(set(candidates) - set(signals)) if self._has_name(i)]:
             self._warn(f"leaving out columns that are not signals in numbers: {columns.listing(others)}")
         return signals
 
+    def is_bookkeeping(self, index: int) -> bool:
+        """Whether a column is a time, a sequence number or a nameless index, rather than a signal."""
+        if index in self.times.parsers or not self._has_name(index):
+            return True
+        return columns.is_bookkeeping(self.names[index]) and not self._finder.is_refuted(index)
+
     def unit(self, index: int) -> str:
-        """What the line of units gives for a column; empty if nothing."""
-        return "".join(self._dialect.units[index : index + 1])
+        """What the line of units gives for a column, else the brackets in its name; empty if nothing."""
+        stated = "".join(self._dialect.units[index : index + 1]).strip("()[] ")
+        return stated if stated not in ("", "-") else columns.unit_in(self.columns.header[index])
+
+    def number(self, cell: str) -> float:
+        """NaN for a missing value. Raises a ValueError."""
+        return cells.parse_number(cell, self._decimal)
 
     def rows(self, indices: Sequence[int], label_columns: Sequence[int] = ()) -> Iterator[CsvRow]:
         """Each row, with the numbers in the columns at `indices` and the text in `label_columns`."""
         width, decimal, parse = len(self.names), self._decimal, cells.parse_number
-        times, capture = self._times, self._dialect.capture
+        times, capture = self.times, self._dialect.capture
         objects = [
-            (span, places)
-            for span in (capture.lost_as_zeros if capture else ())
-            if (places := [place for place, index in enumerate(indices) if index in span])
+            (tracked, places)
+            for tracked in (capture.lost_as_zeros if capture else ())
+            if (places := [place for place, index in enumerate(indices) if index in tracked.columns])
         ]
         count = previous = 0
         source = self._records()
@@ -115,8 +129,9 @@ class CsvLog:
                 self._note_empty_rows(number, row, is_after_gap=count > 0 and number > previous + 1)
             if self._is_unfinished(number) and len(row) - 1 in (*indices, *times.parsers, *label_columns):
                 self._warn(f"{self.path}, line {number} has no line end; its last value may be cut short")
-            for span, places in objects:
-                if not values[places[0]] and self._is_lost(number, row[span.start : span.stop]):
+            for tracked, places in objects:
+                if tracked.is_lost(row):
+                    self._note_lost(number)
                     values = [math.nan if place in places else value for place, value in enumerate(values)]
             count, previous = count + 1, number
             yield CsvRow(number, time, values, [row[index].strip() or None for index in label_columns])
@@ -153,8 +168,21 @@ class CsvLog:
 
     def _names_in(self, dialect: Dialect) -> ColumnNames:
         header = [name.lstrip("#") for name in dialect.header]
-        header = header or [f"column{index + 1}" for index in range(len(dialect.kinds))]
+        if not dialect.capture:
+            header = [
+                name or f"column{index + 1}" for index, name in enumerate(header or [""] * len(dialect.kinds))
+            ]
         return ColumnNames(self.path, header, dialect.capture.full if dialect.capture else ())
+
+    def _has_name(self, index: int) -> bool:
+        dialect = self._dialect
+        given = dialect.header if dialect.header and not dialect.capture else self.names
+        return bool(given[index].lstrip("#"))
+
+    def _titles(self) -> str:
+        with TextFile(self.path, self._options.encoding) as file:
+            above = itertools.takewhile(lambda line: line[0] < self._dialect.first_line, file)
+            return "\n".join(text for _, text in itertools.islice(above, _MAX_TITLES))
 
     def _records(self, dialect: Dialect | None = None) -> Generator[Record, None, None]:
         dialect = dialect or self._dialect
@@ -172,16 +200,13 @@ class CsvLog:
             finally:
                 self._file = None
 
-    def _is_lost(self, number: int, texts: Sequence[str]) -> bool:
-        """Whether the cells of one tracked object are all zero."""
-        if any(text.strip(" -0.,") for text in texts):
-            return False
+    def _note_lost(self, number: int) -> None:
         if not self._has_noted_zeros:
             self._has_noted_zeros = True
             self._warn(
-                f"{self.path}, line {number}: a marker or body that is all zeros counts as out of sight"
+                f"{self.path}, line {number}: a marker or body that is all zeros counts as out of sight, "
+                "as does one with a negative residual"
             )
-        return True
 
     def _note_empty_rows(self, number: int, row: list[str], is_after_gap: bool) -> None:
         """Without a time, nothing tells an empty row from a sample with no values."""
@@ -213,10 +238,10 @@ class CsvLog:
         width = len(self.names)
         if len(row) < width or any(map(str.strip, row[width:])):
             return f"{len(row)} values for {width} columns"
-        for index in (*indices, *self._times.parsers):
+        for index in (*indices, *self.times.parsers):
             try:
-                if index in self._times.parsers:
-                    self._times.parsers[index](row[index])
+                if index in self.times.parsers:
+                    self.times.parsers[index](row[index])
                 else:
                     cells.parse_number(row[index], self._decimal)
             except ValueError as error:

@@ -10,9 +10,13 @@ from ...stream.timing.time_units import UNIT_NAMES
 
 # In order of preference, where a file has several.
 _TIME_NAMES = ("t", "time", "timestamp", "stamp", "datetime", "elapsed", "elapsedtime", "date", "timeboot")
-_BOOKKEEPING = re.compile(
-    r"(^|[/_])header[/_](seq|stamp)([/_]|$)|^(|unnamed/ ?\d+|seq|(sub ?)?frame|timestamp[_ ]?sample)$"
-)
+_TIME_WORDS = frozenset(("time", "timestamp", "stamp", "ts", "clock", "uptime", "epoch", "elapsed"))
+_NAMELESS = re.compile(r"(unnamed/ ?\d+)?")
+_BOOKKEEPING = re.compile(r"(^|[/_])header[/_](seq|stamp)([/_]|$)|^(seq|(sub ?)?frame|timestamp[_ ]?sample)$")
+_BRACKETS = re.compile(r"(?:\(([^()]*)\)|\[([^\[\]]*)\])\s*$")
+_PREFIXED = "[mµμunkMch]?(s|m|g|V|A|N|Nm|Pa|Hz|T|W|J|K|G)"
+_FACTOR = rf"({_PREFIXED}|sec|rad|deg(rees)?|°[CF]?|%|bar|rpm|dps|min|h)(\^?\d|[²³])?"
+_UNIT = re.compile(rf"{_FACTOR}([/*·. ]{_FACTOR})*")
 _SEPARATORS = re.compile(r"[:./\[\]]+")
 _LISTED_AT_MOST = 40
 
@@ -38,6 +42,15 @@ def time_rank(name: str) -> int | None:
     return len(_TIME_NAMES) if unit and not base and len(fold(name)) > 2 else None
 
 
+def mentions_time(name: str) -> bool:
+    """Whether one of a name's words speaks of time, as in `SampleTimeFine` or `host_stamp`."""
+    return not _TIME_WORDS.isdisjoint(words_of(name))
+
+
+def words_of(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)))
+
+
 def time_unit(name: str) -> str | None:
     """The unit that a name such as `time_ms` or `Time (s)` states."""
     if name.strip() in ("%time", "field.header.stamp"):  # rostopic echo -p
@@ -45,9 +58,21 @@ def time_unit(name: str) -> str | None:
     return stem_and_unit(name)[1]
 
 
+def unit_in(name: str) -> str:
+    """The unit that ends a name such as `Force (N)` or `speed [m/s]`; empty if none does."""
+    found = _BRACKETS.search(name)
+    unit = (found[1] or found[2] or "").strip() if found else ""
+    return unit if _UNIT.fullmatch(unit) else ""
+
+
 def is_bookkeeping(name: str) -> bool:
     """Whether a column is a time, a sequence number or a nameless index, rather than a signal."""
-    return time_rank(name) is not None or bool(_BOOKKEEPING.search(fold(name)))
+    return time_rank(name) is not None or is_nameless(name) or bool(_BOOKKEEPING.search(fold(name)))
+
+
+def is_nameless(name: str) -> bool:
+    """pandas writes its index with no name, and calls it `Unnamed: 0` when it reads that back."""
+    return bool(_NAMELESS.fullmatch(fold(name)))
 
 
 def matches(wanted: str, names: Sequence[str]) -> list[int]:

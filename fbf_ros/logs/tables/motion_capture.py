@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import NamedTuple
 
 from . import cells
 from .columns import fold
@@ -22,6 +23,19 @@ _QUALISYS_KEY = re.compile(r"[A-Z][A-Z0-9_]+")
 _QUALISYS_POSE = (*_AXES, "Roll", "Pitch", "Yaw", "Residual", *(f"Rot[{i}]" for i in range(9)))
 
 
+class Tracked(NamedTuple):
+    """The columns of one marker or body, and that of its residual if it has one."""
+
+    columns: range
+    residual: int | None
+
+    def is_lost(self, row: Sequence[str]) -> bool:
+        residual = "" if self.residual is None else row[self.residual].strip()
+        if residual.startswith("-") and not _is_zero(residual):
+            return True
+        return all(_is_zero(row[index]) for index in self.columns if index != self.residual)
+
+
 @dataclass(frozen=True)
 class Capture:
     """What a heading says.
@@ -31,7 +45,7 @@ class Capture:
         header: Each column's own name, such as `X`.
         full: Each column's name behind those of its owners, such as `cart.Position.X`.
         rate: Rows per second, if stated.
-        lost_as_zeros: For each object, its columns, if they are all zero while it is out of sight.
+        lost_as_zeros: The objects, if their columns are zero while they are out of sight.
         has_sequels: Whether further tables may follow in the same file.
     """
 
@@ -40,7 +54,7 @@ class Capture:
     full: list[str]
     units: list[str] = field(default_factory=list)
     rate: Decimal | None = None
-    lost_as_zeros: list[range] = field(default_factory=list)
+    lost_as_zeros: list[Tracked] = field(default_factory=list)
     has_sequels: bool = False
 
 
@@ -68,16 +82,27 @@ def rows_of_table(
 
 
 def _vicon(rows: Sequence[Record]) -> Capture | None:
-    """Nexus and Tracker: a title, the rate, the objects, `Frame,Sub Frame,...` and the units."""
-    at, _ = _place_of(rows, "sub ?frame")
+    """Nexus and Tracker: a title, the rate, the objects, `Frame,Sub Frame,...` and the units.
+
+    The objects may instead stand on the line of `Frame`, above the columns' own names.
+    """
+    at, start = _place_of(rows, "sub ?frame")
     if at is None:
         return None
     (last_line, header), upwards = rows[at], [row for _, row in reversed(rows[:at])]
     objects = next((row for row in upwards if not row[0]), [])
     rate = next(filter(None, map(_rate, upwards)), None)
-    units: list[str] = []
-    for number, row in itertools.takewhile(lambda r: not any(map(cells.is_number, r[1])), rows[at + 1 :]):
-        last_line, units = number, row
+    below = list(itertools.takewhile(lambda record: not any(map(cells.is_number, record[1])), rows[at + 1 :]))
+    if (
+        below
+        and not objects
+        and not any(below[0][1][:start])
+        and (below[1:] or len(below[0][1]) > len(header))
+    ):
+        last_line, names = below.pop(0)
+        objects = [""] * start + header[start:]
+        header = header[:start] + names[start:]
+    last_line, units = below[-1] if below else (last_line, [])
     full, owner = [], ""
     for cell, name in zip(_padded(objects, len(header)), header, strict=True):
         owner = cell or owner  # An object is named above the first of its columns.
@@ -137,20 +162,28 @@ def _qualisys(rows: Sequence[Record]) -> Capture | None:
     if "FREQUENCY" not in keys or len(keyed) == len(rows):
         return None
     owners = keys.get("BODY_NAMES") or keys.get("MARKER_NAMES") or []
-    parts = _QUALISYS_POSE if "BODY_NAMES" in keys else _AXES
+    parts: Sequence[str] = _QUALISYS_POSE if "BODY_NAMES" in keys else _AXES
     last_line, header = rows[len(keyed)]
+    width = max(len(row) for _, row in rows[len(keyed) :])
     if all(cells.is_number(cell) or cells.is_missing(cell) for cell in header):
-        last_line, width = keyed[-1][0], max(len(row) for _, row in rows[len(keyed) :])
+        last_line = keyed[-1][0]
         if not (header := _qualisys_header(owners, parts, width)):
             return None
-    elif header.count("X") > 1:
-        header = _qualisys_header(owners, parts, len(header)) or header
-    full, spans = list(header), []
+    full = list(header)
+    if "X" in header:  # It names no owner, and may be written once for all of them.
+        first = header.index("X")
+        clock = header[:first]
+        parts = trimmed(["X", *itertools.takewhile(lambda name: name != "X", header[first + 1 :])])
+        if named := _qualisys_header(owners, parts, width, [clock]):
+            full = named
+            header = header if len(owners) == 1 and len(header) == width else list(named)
+    spans = []
     for owner in owners:
-        for start in [i for i, name in enumerate(header) if name in (f"{owner} X", f"{owner}.X")][:1]:
-            spans.append(range(start, min(start + len(parts), len(header))))
-            for i in spans[-1]:
-                full[i] = _joined(owner, re.sub(rf"^{re.escape(owner)}[ .]", "", header[i]))
+        for start in [i for i, name in enumerate(full) if name in (f"{owner} X", f"{owner}.X")][:1]:
+            span = range(start, min(start + len(parts), len(full)))
+            for i in span:
+                full[i] = _joined(owner, re.sub(rf"^{re.escape(owner)}[ .]", "", full[i]))
+            spans.append(Tracked(span, next((i for i in span if full[i] == f"{owner}.Residual"), None)))
     return Capture(last_line, header, full, rate=_rate(keys["FREQUENCY"]), lost_as_zeros=spans)
 
 
@@ -159,9 +192,14 @@ def _is_qualisys_key(cell: str) -> bool:
     return bool(_QUALISYS_KEY.fullmatch(cell)) and not is_value and cell not in ("FRAME", "SAMPLE", "TIME")
 
 
-def _qualisys_header(owners: Sequence[str], parts: Sequence[str], width: int) -> list[str]:
+def _qualisys_header(
+    owners: Sequence[str],
+    parts: Sequence[str],
+    width: int,
+    clocks: Sequence[list[str]] = ([], ["Frame", "Time"]),
+) -> list[str]:
     """Names that fit rows of this width, if any do. A blank column may stand between two bodies."""
-    for clock, gap in itertools.product(([], ["Frame", "Time"]), ([], [""])):
+    for clock, gap in itertools.product(clocks, ([], [""])):
         names = trimmed([name for owner in owners for name in (*(_joined(owner, p) for p in parts), *gap)])
         if names and len(clock) + len(names) == width:
             return clock + names
@@ -186,6 +224,10 @@ def _rate(row: Sequence[str]) -> Decimal | None:
     if len(row) != 1 or not re.fullmatch(r"[0-9]{1,9}([.,][0-9]*)?", row[0]):
         return None
     return Decimal(row[0].replace(",", ".")) or None
+
+
+def _is_zero(cell: str) -> bool:
+    return not cell.strip(" -0.,")
 
 
 def _padded(row: Sequence[str], width: int) -> list[str]:

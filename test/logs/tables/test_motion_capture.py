@@ -187,3 +187,33 @@ def test_a_mangled_export_is_read_or_refused_but_never_crashes(load, export, pla
         assert len(load([text[:start] + inserted + text[start + length :]]).times) <= 12
     except DataError as error:
         assert "log.csv" in str(error)
+
+
+POSE = "X,Y,Z,Yaw,Pitch,Roll,Residual," + ",".join(f"Rot[{index}]" for index in range(9))
+AT_THE_ORIGIN = [0] * 6 + [0.3, 1, 0, 0, 0, 1, 0, 0, 0, 1]
+
+
+@pytest.mark.parametrize("header", [POSE, f"{POSE},,{POSE}"])
+@pytest.mark.parametrize(("clock", "lead"), [("", ""), ("Frame,Time,", "{1},{2},")])
+def test_a_header_that_names_no_body_is_that_of_each(load, header, clock, lead):
+    rows = body(lead, [[*range(16), "", *range(20, 36)]] * 2)
+    lines = [*qualisys("BODY_NAMES,cart,left wand"), clock + header, *rows]
+    assert load(lines, ["cart.Yaw", "left wand.X", "left wand.Roll"]).values[1] == [3, 20, 25]
+
+
+@pytest.mark.parametrize("lost", [[0] * 16, [0] * 6 + [-1] + [0] * 9, [5] * 6 + [-1] + AT_THE_ORIGIN[7:]])
+def test_a_lost_body_is_missing_but_one_at_the_origin_is_not(load, lost):
+    lines = [*qualisys("BODY_NAMES,cart"), POSE, *body("", [AT_THE_ORIGIN, lost, AT_THE_ORIGIN])]
+    table = load(lines, ["X", "cart.Residual"])
+    np.testing.assert_array_equal(table.values, [[0, 0.3], [math.nan] * 2, [0, 0.3]])
+    assert table.names == ["X", "Residual"] and "out of sight" in table.warnings
+
+
+@pytest.mark.parametrize("units", [[], ["Frames,Frames,mm,mm,mm,mm,mm,mm"]])
+def test_vicons_objects_may_stand_on_the_line_of_the_frames(load, units):
+    rows = body("{1},0,")
+    lines = ['Frame,Sub Frame,"hip",,,"knee",,', ",,X,Y,Z,X,Y,Z", *units, *rows[:2], rows[3]]
+    table = load(lines)
+    assert table.names == NAMES and table.values[-1] == VALUES[3]
+    assert table.times == [0, 1, 3] and "counting the time in frames" in table.warnings
+    assert table.log.unit(2) == "mm" * len(units)

@@ -3,6 +3,7 @@
 import datetime
 from decimal import Decimal
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -40,6 +41,7 @@ def seconds(stamps):
 def test_a_split_stamp_is_the_time_and_no_signal(load, header, form):
     table = load(stamped(header, form))
     assert table.times == seconds(STAMPS) and table.values == [[0.5]] * 12
+    assert "does not advance" not in table.warnings
 
 
 @quick
@@ -147,3 +149,90 @@ def test_the_order_of_a_single_day_does_not_matter(load):
 def test_dates_that_settle_nothing_or_disagree_are_refused(load, dates, words):
     with pytest.raises(DataError, match=words):
         load(["Time,x", *(f"{date} 10:00,1" for date in dates)])
+
+
+def of_columns(**columns):
+    return [",".join(columns), *(",".join(map(str, row)) for row in zip(*columns.values(), strict=True))]
+
+
+CLOCK = [row / 4 for row in range(40)]
+NOISE = np.random.default_rng(0).normal(0, 1, 40)
+TEMPERATURES = {
+    "noisy": 45 + NOISE,
+    "noisy and warming": 45 + NOISE + np.arange(40) / 2,
+    "warming in steps": 45 + np.arange(40) // 15 / 10,
+    "constant": [45] * 40,
+}
+
+
+@pytest.mark.parametrize("kind", TEMPERATURES)
+@pytest.mark.parametrize("name", ["T", "t"])
+def test_a_temperature_is_not_taken_for_the_time(load, name, kind):
+    table = load(of_columns(**{name: TEMPERATURES[kind]}, timestamp=CLOCK, x=NOISE))
+    assert table.times == CLOCK and table.log.times.source == "the column timestamp"
+    assert ("t does not advance as a time does; taking timestamp" in table.warnings) == (name == "t")
+
+
+@pytest.mark.parametrize("kind", TEMPERATURES)
+def test_a_lone_temperature_is_a_signal(load, kind):
+    table = load(of_columns(T=TEMPERATURES[kind], x=NOISE))
+    assert table.times == list(range(40)) and table.names == ["T", "x"]
+    assert "T does not advance" in table.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("T", CLOCK),
+        ("t", [time - row % 2 for row, time in enumerate(CLOCK)]),  # every other row is late
+        ("t", CLOCK[:10] * 4),
+        ("t", [time // 5 for time in CLOCK]),
+        ("t", CLOCK[::-1]),
+    ],
+)
+def test_an_untidy_time_is_still_the_time(load, name, times):
+    table = load(of_columns(**{name: times}, x=NOISE))
+    assert table.times == times and table.names == ["x"] and not table.warnings
+
+
+def test_a_finer_clock_goes_before_a_better_name(load):
+    clock = [f"12:00:{time:05.2f}" for time in CLOCK]
+    assert load(of_columns(time=[0] * 20 + [5] * 20, when=clock, x=NOISE)).times[1] == Decimal("43200.25")
+
+
+@quick
+@given(st.permutations(["T", "time", "elapsed", "x"]), st.sampled_from(["T", "time", "elapsed"]))
+def test_of_several_names_the_one_that_advances_is_the_time(load, names, true):
+    assert load(of_columns(**{name: CLOCK if name == true else NOISE for name in names})).times == CLOCK
+
+
+@pytest.mark.parametrize("name", ["", "Unnamed: 0"])
+def test_a_nameless_index_is_the_time_unless_it_counts_rows(load, name):
+    assert load([f"{name},x", "0.25,1", "0.75,2", "1.0,3"]).times == [0.25, 0.75, 1]
+    counted = [f"{name},x", "3,1", "4,2", "7,3"]
+    table = load(counted)
+    assert table.times == [0, 1, 2] and table.names == ["x"]
+    assert f"if {name or 'column1'} is the time" in table.warnings
+    assert load(counted, time=name or "column1").times == [3, 4, 7]
+
+
+@pytest.mark.parametrize(
+    ("title", "step", "seconds", "words"),
+    [
+        ("OutputRate:,60Hz", 16667, "0.016667", "1,000,000 of SampleTimeFine for a second"),
+        ("// Update Rate: 100.0Hz", 100, "0.01", "10,000 of SampleTimeFine for a second"),
+        ("Update Rate: 100Hz", 400, "400", "states no unit"),
+        ("Shank", 16667, "16667", "states no unit"),
+    ],
+)
+def test_a_name_that_mentions_time_will_do_and_a_stated_rate_shows_its_unit(
+    load, title, step, seconds, words
+):
+    ticks = [21 * 10**8 + step * row for row in range(40)]
+    table = load([title, *of_columns(PacketCounter=range(40), SampleTimeFine=ticks, x=NOISE)])
+    assert table.times[1] - table.times[0] == Decimal(seconds)
+    assert "taking SampleTimeFine, which rises" in table.warnings and words in table.warnings
+
+
+def test_a_duration_is_no_time(load):
+    assert load(of_columns(x=NOISE, cycle_time=2 + NOISE / 9)).names == ["x", "cycle_time"]
