@@ -28,6 +28,7 @@ def calibrate(model: Model, dropouts: Dropouts, errors: Floats, deviations: Floa
         _inflation(dropouts, j, errors[:, j] ** 2, deviations[:, j] ** 2 - noise, noise)
         for j, noise in zip(sensors, noises, strict=True)
     ]
+    model.dropout_errors = np.array([_by_octave(dropouts, j, errors[:, j]) for j in sensors])
     if layout.n_states > 1 and not (layout.n_observations or layout.is_known):  # else P knows better
         found = [x[np.isfinite(x)] for x in outcomes[:, DEVIATION, sensors].T]
         usual = np.array([np.median(x) if len(x) else 1.0 for x in found])
@@ -38,13 +39,21 @@ def calibrate(model: Model, dropouts: Dropouts, errors: Floats, deviations: Floa
             system.channels["noise"] = noises.reshape(system.channels.shape) / system.channels["scale"] ** 2
 
 
+def _by_octave(dropouts: Dropouts, j: int, errors: Floats) -> Floats:
+    """The RMS of a sensor's errors. It never falls with the horizon, and is infinite beyond those tried."""
+    squares = [errors[dropouts.octaves[:, j] == octave] ** 2 for octave in range(HORIZONS)]
+    means = np.array([np.nanmean(own) if np.isfinite(own).any() else 0.0 for own in squares])
+    last = np.flatnonzero(dropouts.attempts[:, j] > 1).max(initial=-1)
+    return np.where(np.arange(HORIZONS) <= last, np.sqrt(np.maximum.accumulate(means)), math.inf)
+
+
 def _inflation(dropouts: Dropouts, j: int, squares: Floats, variances: Floats, noise: float) -> Floats:
     """Never below 1. The winner of a search has been lucky, and later data would not bear a narrowing out."""
     logs, weights = np.zeros((2, HORIZONS))
     for octave in range(HORIZONS):
         chosen = (dropouts.octaves[:, j] == octave) & np.isfinite(squares)
         if chosen.sum() > 2:
-            logs[octave], clarity = _needed(squares[chosen], variances[chosen], noise)
+            logs[octave], clarity = needed_inflation(squares[chosen], variances[chosen], noise)
             weights[octave] = dropouts.attempts[octave, j] * clarity**2
     # Each horizon leans on its neighbours, and on a factor of 1 where the dropouts show nothing.
     octaves = np.arange(HORIZONS)
@@ -53,7 +62,7 @@ def _inflation(dropouts: Dropouts, j: int, squares: Floats, variances: Floats, n
     return np.maximum(np.exp(leaning @ logs / (leaning.sum(1) + doubt)), 1.0)
 
 
-def _needed(squares: Floats, variances: Floats, noise: float) -> tuple[float, float]:
+def needed_inflation(squares: Floats, variances: Floats, noise: float) -> tuple[float, float]:
     """The logarithm of the factor at which the 95% interval holds, and the error's share beyond noise."""
     variances = np.maximum(variances, 1e-2 * noise)
     covering = np.quantile((squares / Z_95**2 - noise) / variances, 0.95)

@@ -11,7 +11,7 @@ from ..arrays import LARGEST, Floats, Integers
 from ..core import restarts
 from ..core.clock import Clock, Timing
 from ..core.routines import routines_module
-from ..core.system import Belief, Sizes, System
+from ..core.system import HORIZONS, Belief, Sizes, System
 from ..estimate import Estimate, Status
 from ..layout import Layout
 from .assembly import assemble, first_belief
@@ -76,6 +76,7 @@ class Model(Candidates):
     Attributes:
         outliers, republished, failures: Counts.
         repeats: For each sensor that republishes, its last reading and how often that has been repeated.
+        dropout_errors: Shape (channels, HORIZONS): the RMSE in simulated dropouts; infinite where untried.
     """
 
     def __init__(
@@ -88,6 +89,7 @@ class Model(Candidates):
     ) -> None:
         self.design, self.clock = design, clock_of(scales, design.takes_whole_steps)
         self.outliers = self.republished = self.failures = 0
+        self.dropout_errors = np.full((layout.n_states, HORIZONS), math.inf)
         blocks = plan_blocks(layout, scales, design)
         self._holds = {j: each.hold for block in blocks for j, each in block.responses.items() if each.hold}
         self.repeats = dict.fromkeys(self._holds, (math.inf, 0))
@@ -182,6 +184,12 @@ class Model(Candidates):
     def ages(self) -> Floats:
         """Periods since each channel was measured."""
         return self.belief.channels["age"].ravel()
+
+    @property
+    def expected_errors(self) -> Floats:
+        """What simulated dropouts showed of each channel at its present age."""
+        octaves = np.log2(self.ages.clip(1, 2 ** (HORIZONS - 1))).round().astype(int)
+        return self.dropout_errors[np.arange(len(octaves)), octaves]
 
     @property
     def consistency(self) -> float:

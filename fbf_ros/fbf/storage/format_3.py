@@ -60,6 +60,7 @@ def describe(contents: Contents) -> tuple[dict[str, Any], dict[str, Floats]]:
     return header, {
         **describe_belief(model),
         "repeats": np.reshape([(j, *status) for j, status in model.repeats.items()], (-1, 3)).astype(float),
+        "dropout_errors": model.dropout_errors,
         "anchors": contents.chart.anchors,
         "history/rows": history.rows(0),
         "history/losses": history.losses(0),
@@ -97,6 +98,8 @@ def _model(
     if is_complete and header["blocks"] != legend(model):
         raise ValueError("the states and regressors of its blocks are not those of its parts")
     restore_belief(model, arrays, is_complete)
+    if is_complete:
+        model.dropout_errors = arrays["dropout_errors"].reshape(model.dropout_errors.shape)
     counts = [*header["clock"], *(header["counts"][name] for name in COUNTS)]
     if not all(0 <= count < np.inf for count in counts):
         raise ValueError(f"its clock and counts cannot be {counts}")

@@ -24,7 +24,7 @@ from .schedule import Schedule, Trained
 MOST_STATES, MOST_SIGNALS = 12, 32  # beyond them training would take minutes
 OVERDUE = 2.5  # usual intervals of a channel's reference, after which the taught model runs
 BRIEF = 32  # steps, up to which a forecast is left to the dynamics model
-LONG = 128  # intervals; with commands alone, a shorter dropout calls for training only if the dynamics doubt
+DOUBTFUL = 0.1, 0.3  # spreads of error in the dynamics model, with observations and with commands alone
 EXPIRED = 256  # intervals for which the dynamics model's deviation is calibrated
 LINGER = 64  # rows for which the taught model is kept running after it was last needed
 REVIEW = 256  # rows between looks at whether an executor should train ahead of the need
@@ -91,7 +91,7 @@ class Fallback:
 
     def _step(self, row: Floats, own: Estimate, dynamics: Model, chart: Chart, learning: bool) -> Estimate:
         now, leads, old = self.now, dynamics.scales.lead_signals, self.now.trained.model
-        ages = dynamics.ages / [lead.interval for lead in leads]
+        ages = _ages(dynamics)
         is_taught = (ages < math.inf) | [lead.varied for lead in leads]  # else it has never been measured
         is_taught[old.space.channels if old else []] = True
         waits = np.where(is_taught | ~is_taught.any(), ages, 0.0)
@@ -99,11 +99,11 @@ class Fallback:
             now.references += any(abs(value) < LARGEST for value in row[self._sensors].tolist())
         observations = row[self.layout.observation_columns].tolist()
         is_observed = any(map(math.isfinite, observations))
-        is_doubtful = own.std > [0.1 * lead.scale for lead in leads]
+        errors = np.minimum(own.std, dynamics.expected_errors) / [lead.scale for lead in leads]
         if is_observed or (observations and now.state):
-            needed = waits > OVERDUE * ~is_doubtful
+            needed = waits > OVERDUE * (errors <= DOUBTFUL[0])
         else:
-            needed = waits > np.where(is_doubtful | bool(old), OVERDUE, LONG)
+            needed = waits > np.where(errors > DOUBTFUL[1], OVERDUE, EXPIRED)
         if row[0] == math.inf:
             now.state = None
             needed &= np.isfinite(row[1:]).any()  # an empty row of `reset_state` is no reason to train
@@ -113,7 +113,7 @@ class Fallback:
 
         estimate = own
         if old and now.state:
-            estimate = self._run(old, now.state, row, own, (own, ages == 0), needed, ages, chart)
+            estimate = self._run(old, now.state, row, own, (own, ages == 0), needed, dynamics, chart)
         if now.needed_rows:
             need = now.needed_rows * (16 if now.outside else 1) * (self._imagined is None)
             now.trained = self.schedule.best(now.trained, self.buffer, now.references, need, growth=2.0)
@@ -124,7 +124,7 @@ class Fallback:
                     np.vstack([self.buffer.rows(self.buffer.count - PAGE_ROWS // 2), *(self._imagined or [])])
                 )
                 estimate = self._run(
-                    new, new.recalled(past.dts, past.signals), row, own, given, needed, ages, chart
+                    new, new.recalled(past.dts, past.signals), row, own, given, needed, dynamics, chart
                 )
         if is_observed and estimate is not own and estimate.status is Status.PREDICTING_ONLY:
             estimate.status = Status.TRACKING
@@ -142,7 +142,7 @@ class Fallback:
         own: Estimate,
         given: tuple[Estimate, Mask],
         needed: Mask,
-        ages: Floats,
+        dynamics: Model,
         chart: Chart,
     ) -> Estimate:
         """Step the taught model, which is `given` some channels of an estimate, and blend it with `own`."""
@@ -176,8 +176,9 @@ class Fallback:
         self.now.state, self.now.suspects = state, tuple(np.flatnonzero(result.suspects).tolist())
         if not needed.any():
             return own
-        is_expired = (ages > EXPIRED) & (self.now.is_alone or layout.n_observations > 0)
-        return blended(own, to_chart(result, channels, own, chart), needed, is_expired, layout.angles)
+        is_expired = (_ages(dynamics) > EXPIRED) & (self.now.is_alone or layout.n_observations > 0)
+        taught = to_chart(result, channels, own, chart)
+        return blended(own, taught, needed, is_expired, dynamics.expected_errors, layout.angles)
 
     def teach(self, rows: Floats, chart: Chart, anchors: list[Floats]) -> None:
         """Write many rows at once, as a filter that is learning would. `anchors` are those after each."""
@@ -212,6 +213,11 @@ class Fallback:
         twin.buffer.ring[:] = self.buffer.ring
         twin.rollback(self.checkpoint())
         return twin
+
+
+def _ages(dynamics: Model) -> Floats:
+    """In usual intervals of each channel's reference."""
+    return dynamics.ages / [lead.interval for lead in dynamics.scales.lead_signals]
 
 
 def beyond_limits(layout: Layout) -> str:

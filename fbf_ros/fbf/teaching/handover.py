@@ -12,9 +12,7 @@ from ..models import rotation
 from ..models.chart import QUATERNION, TURN, Chart
 from .model import Result
 
-MARGIN = (
-    3.0  # the factor between the variances at which both count alike, as the dynamics' errs on the wide side
-)
+SHARPNESS = 4  # the power of the variances' ratio that gives the odds of the two estimates
 
 
 def readings_from_chart(row: Floats, chart: Chart, anchors: Floats) -> Floats:
@@ -54,19 +52,19 @@ def to_chart(result: Result, channels: Integers, own: Estimate, chart: Chart) ->
 
 
 def blended(
-    own: Estimate, taught: Estimate, needed: Mask, is_expired: Mask, angles: tuple[int, ...]
+    own: Estimate, taught: Estimate, needed: Mask, is_expired: Mask, errors: Floats, angles: tuple[int, ...]
 ) -> Estimate:
     """`own` where nothing else is `needed`, `taught` where `own` has expired, and elsewhere the better one.
 
-    Both variances are calibrated on simulated dropouts, so they are the measured errors at this horizon.
+    The covariance of `own` errs on the wide side, so it is judged by its `errors` in simulated dropouts.
     """
     if (needed & is_expired).all():
         return taught
     turns = math.tau * np.isin(np.arange(len(needed)), angles)
     gap, variance = wrap(own.mean - taught.mean, turns), taught.covariance.diagonal() + 1e-300
     # The taught model cannot run away, so beyond three of its deviations the other is doubted.
-    doubted = own.covariance.diagonal() + np.maximum(gap**2 - 9 * variance, 0.0)
-    share = np.where(needed, ~is_expired / (1 + np.minimum(doubted / (MARGIN * variance), 1e9) ** 4), 1.0)
+    doubted = np.minimum(own.covariance.diagonal(), errors**2) + np.maximum(gap**2 - 9 * variance, 0.0)
+    share = np.where(needed, ~is_expired / (1 + np.minimum(doubted / variance, 1e9) ** SHARPNESS), 1.0)
     first, second = np.sqrt(share), np.sqrt(1 - share)
     covariance = own.covariance * first * first[:, None] + taught.covariance * second * second[:, None]
 

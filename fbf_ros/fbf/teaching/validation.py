@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats, Integers, Mask
 from ..core.regression import FOLDS
-from ..learning.calibration import _needed
+from ..learning.calibration import needed_inflation
 from . import tracking
 from .examples import Examples
 from .model import TaughtModel
@@ -106,6 +106,6 @@ def inflation(runs: Runs, group: Integers) -> Floats:
         ratios = (runs.squares / runs.variances)[..., group == c]
         usual = np.nanmean(ratios) + 1e-12
         own = [x[np.isfinite(x)] / usual for x in ratios.swapaxes(0, 1)]
-        needed = [np.exp(2 * _needed(x, np.ones(len(x)), 0.0)[0]) for x in own if len(x)]
+        needed = [np.exp(2 * needed_inflation(x, np.ones(len(x)), 0.0)[0]) for x in own if len(x)]
         factors.append(usual * max(np.mean(needed) + np.std(needed), 1.0))
     return np.where(np.array(factors) < 1e-6, 1.0, factors)
