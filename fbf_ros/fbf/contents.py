@@ -14,6 +14,8 @@ from .sensors.declarations import Screen, declarations
 from .settings import Settings
 from .teaching.fallback import Fallback
 
+BESIDE_TEACHING = 0.3  # the effort of a tuning, where observations will take over in a dropout
+
 
 class Contents(NamedTuple):
     """`layout` is the user's. A row passes the screen and the chart on its way to the model."""
@@ -44,7 +46,11 @@ class Contents(NamedTuple):
             is_fused = stand_in is None or fuses_observations(inner, settings)
         if not (is_fused or stand_in):
             raise ValueError("nothing in it would use its observations")
-        supervisor = Supervisor(inner if is_fused else inner.without_observations(), settings)
+        if is_fused:
+            supervisor = Supervisor(inner, settings)
+        else:
+            effort = BESIDE_TEACHING if layout.n_observations else 1.0
+            supervisor = Supervisor(inner.without_observations(), settings, effort)
         return cls(layout, Screen(screened), chart, supervisor, stand_in, Labels(layout.n_modes), known)
 
     def copy(self) -> "Contents":

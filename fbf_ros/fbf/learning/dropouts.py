@@ -16,10 +16,13 @@ TRUSTED_ATTEMPTS = 4.0  # dropouts, at which an octave of the horizon has half o
 WORST_ERROR = 10.0  # spreads; an outlier must not decide the contest
 
 
-def plan_dropouts(measured: Integers) -> dict[int, int]:
-    """The first row and the end of each: many short ones, half as many of twice the length, and so on."""
+def plan_dropouts(measured: Integers, share: float = 1.0) -> dict[int, int]:
+    """The first row and the end of each: many short ones, half as many of twice the length, and so on.
+
+    There are about `share` of the usual number.
+    """
     longest = min(LONGEST, max(len(measured) // 4, 2))
-    starts = range(1, len(measured), max(len(measured) // USUAL_COUNT, LEAST_APART))
+    starts = range(1, len(measured), round(max(len(measured) // USUAL_COUNT, LEAST_APART) / share))
     ends = [min(at + min(SHORTEST * (k & -k), longest), len(measured)) for k, at in enumerate(starts, 1)]
     return {
         int(measured[at - 1]) + 1: int(measured[end - 1]) + 1 for at, end in zip(starts, ends, strict=True)

@@ -21,6 +21,7 @@ from ..models.gate import follow_jump
 from ..models.model import Candidates, clock_of, timings_of
 from ..models.plan import Block, plan_blocks, sizes_of
 from .dropouts import Dropouts, plan_dropouts
+from .schedule import FEW_CHANNELS
 from .survey import Survey
 
 # A model is judged by what it becomes, not by how it starts; but a short recording has no rows to spare.
@@ -45,8 +46,9 @@ class Objective:
     work: The arithmetic of all replays so far, as an estimate of the native routines' time in seconds.
     """
 
-    def __init__(self, layout: Layout, survey: Survey, rows: Floats) -> None:
+    def __init__(self, layout: Layout, survey: Survey, rows: Floats, effort: float = 1.0) -> None:
         self.layout, self.survey, self.work = layout, survey, 0.0
+        self._share = min(effort, 1.0) * min(FEW_CHANNELS / layout.n_states, 1.0)
         self.measured = np.flatnonzero(measured_rows(rows, layout))
         count = len(self.measured)
         unscored = math.ceil(count * np.interp(count, UNSCORED_ROWS, UNSCORED_SHARES))
@@ -69,12 +71,15 @@ class Objective:
         self.temperature = 1 + LUCK * self.foresight * math.sqrt(count)
 
     @functools.cached_property
-    def _no_dropouts(self) -> Dropouts:
-        return self.dropouts_from({})
+    def dropouts(self) -> Dropouts:
+        """All of them, for the calibration."""
+        return self.dropouts_from(plan_dropouts(self.measured[self.measured >= self.first]))
 
     @functools.cached_property
-    def dropouts(self) -> Dropouts:
-        return self.dropouts_from(plan_dropouts(self.measured[self.measured >= self.first]))
+    def _scored_dropouts(self) -> Dropouts:
+        """Many channels need fewer, as each gives its own evidence."""
+        scored = self.measured[self.measured >= self.first]
+        return self.dropouts_from(plan_dropouts(scored, self._share) if self.foresight else {})
 
     def dropouts_from(self, ends: dict[int, int]) -> Dropouts:
         return Dropouts(self.layout, self.survey, ends, self._script(False)[2])
@@ -82,7 +87,7 @@ class Objective:
     def __call__(self, designs: Sequence[Design]) -> Floats:
         """The outcomes of the scored readings, shape (rows, designs, 3, readings); NaN for the others."""
         is_scored = self.survey.is_scored[self.first :]
-        dropouts = self.dropouts if self.foresight else self._no_dropouts
+        dropouts = self._scored_dropouts
         found = np.empty((len(is_scored) + len(dropouts.octaves), len(designs), 3, self.layout.n_measured))
         batches = defaultdict(list)
         for k, design in enumerate(designs):

@@ -8,7 +8,8 @@ from ..arrays import Floats
 from .history import CAPACITY
 
 # Counted in rows with a measurement. Up to FIRST_SEARCH the model is only guessed, at once.
-MILESTONES = (1, 2, 4, 8, 16, 32, 64, 128, 192, 256, 384, 512, 768, 1024, 1536, 2048, 4096, CAPACITY)
+MILESTONES = tuple(2**power for power in range(CAPACITY.bit_length()))
+FEW_CHANNELS = 2  # up to which a tuning is cheap enough for more of them
 FIRST_SEARCH = 16
 WARM = 64
 LAST_GUESS = 256  # with self-tuning off
@@ -20,6 +21,10 @@ STRAIN_RATE, STRAIN_ALARM = 1 / 8, 2.0
 # Each row earns the tuning of one row after a change, so that this work has a bounded share. A tuning costs
 # its rows and an overhead, and waits while the credit is spent.
 OVERHEAD, MOST_CREDIT = 256, 2048
+
+
+def milestones_for(channels: int) -> tuple[int, ...]:
+    return tuple(sorted(MILESTONES + (192, 384, 768, 1536) * (channels <= FEW_CHANNELS)))
 
 
 class Series(NamedTuple):
@@ -100,13 +105,13 @@ class Schedule(NamedTuple):
             return self.main
         return self.recent if self.recent.is_due and self.credit > 0 else None
 
-    def after_beginning(self, occasion: Occasion) -> "Schedule":
+    def after_beginning(self, occasion: Occasion, milestones: tuple[int, ...]) -> "Schedule":
         """With that tuning no longer due."""
         begun, series = occasion.series, self.recent if occasion.is_recent else self.main
         if (series.start, series.due) != (begun.start, begun.due):
             return self
         if not occasion.is_recent:
-            return self._replace(main=series._replace(due=begun.advanced(MILESTONES).due))
+            return self._replace(main=series._replace(due=begun.advanced(milestones).due))
         credit = self.credit - OVERHEAD - min(begun.measured, CAPACITY)
         return self._replace(recent=series._replace(due=begun.advanced(AFTER_A_CHANGE).due), credit=credit)
 

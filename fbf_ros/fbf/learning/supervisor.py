@@ -23,7 +23,17 @@ from ..settings import Settings
 from .background import Background
 from .history import CAPACITY, History
 from .priors import allowed_forms, first_guess
-from .schedule import FIRST_SEARCH, LAST_GUESS, MILESTONES, WARM, WATCHED, Occasion, Schedule, Series, typical
+from .schedule import (
+    FIRST_SEARCH,
+    LAST_GUESS,
+    WARM,
+    WATCHED,
+    Occasion,
+    Schedule,
+    Series,
+    milestones_for,
+    typical,
+)
 from .search import Candidate, Job, Tuned, guess, tune
 from .survey import examine
 
@@ -58,8 +68,10 @@ def _log_scale(model: Model) -> float:
 class Supervisor:
     """Owns the model in use. `review` must be called when `history.count` reaches `next_review`."""
 
-    def __init__(self, layout: Layout, settings: Settings) -> None:
+    def __init__(self, layout: Layout, settings: Settings, effort: float = 1.0) -> None:
         self.layout, self.settings = layout, settings
+        self._effort = effort
+        self._milestones = milestones_for(layout.n_states)
         self.model = guess(layout, settings, np.full((0, layout.stored_width), np.nan), "none").model
         self.history = History(layout)
         self.schedule = Schedule()
@@ -112,7 +124,7 @@ class Supervisor:
         self.history.restore(len(rows), rows[-CAPACITY:], losses[-CAPACITY:])
         # Fitting searched harder than a live tuning does, so the next one waits for twice the rows.
         measured = int(measured_rows(rows, self.layout).sum())
-        main = Series(0, 2 * measured).advanced(MILESTONES)._replace(measured=measured)
+        main = Series(0, 2 * measured).advanced(self._milestones)._replace(measured=measured)
         schedule = Schedule(main, reviewed=len(rows), warm=True)
         self.schedule = schedule.after_adoption(main, False, _expected(result), _log_scale(result.model))
         self.model, self.pool, self.next_review = result.model, result.pool, len(rows) + WATCHED
@@ -167,7 +179,7 @@ class Supervisor:
             )
             model = guess(self.layout, self.settings, self.history.rows(0), terms).model
             self.schedule = self.schedule._replace(
-                main=series.advanced(MILESTONES), warm=series.measured >= LAST_GUESS
+                main=series.advanced(self._milestones), warm=series.measured >= LAST_GUESS
             )
             self._hand_over(model, is_smooth=series.measured >= FIRST_SEARCH)
 
@@ -177,16 +189,15 @@ class Supervisor:
             return
         rows, start = history.rows(0), max(series.start - history.oldest, 0)
         occasion = Occasion(series, series is not self.schedule.main, history.count, history.losses(0))
-        self.schedule = self.schedule.after_beginning(occasion)
+        self.schedule = self.schedule.after_beginning(occasion, self._milestones)
         if measured_rows(rows[start:], self.layout).sum() < FIRST_SEARCH or self._lacks_a_sensor(
             rows[start:]
         ):
             if occasion.is_recent:
                 self.schedule = self.schedule.after_defeat(occasion.losses[start:])
             return
-        job = Job(
-            self.layout, self.settings, rows, start, self.pool, RECENT_EFFORT if occasion.is_recent else 1.0
-        )
+        effort = self._effort * (RECENT_EFFORT if occasion.is_recent else 1.0)
+        job = Job(self.layout, self.settings, rows, start, self.pool, effort)
         if self.background is None:
             self._conclude(tune(job), occasion)
         else:
@@ -227,7 +238,9 @@ class Supervisor:
 
     def _conclude(self, result: Tuned, occasion: Occasion) -> None:
         """Adopt a tuning's model. One that began at another row than the model in use must beat it."""
-        schedule = self.schedule.after_beginning(occasion)  # a rollback may have undone that
+        schedule = self.schedule.after_beginning(
+            occasion, self._milestones
+        )  # a rollback may have undone that
         series, is_recent, end, _ = occasion
         start = max(series.start, end - CAPACITY - WATCHED)
         if start != schedule.origin:
