@@ -24,7 +24,7 @@ class Contents(NamedTuple):
     screen: Screen
     chart: Chart
     supervisor: Supervisor
-    stand_in: Fallback | None
+    fallback: Fallback | None
     labels: Labels
     known: KnownModels | None
     learning: bool = True
@@ -41,20 +41,17 @@ class Contents(NamedTuple):
             columns = chart.quaternions.get(j, [int(chart.columns[1 + j])])
             if all(columns != other for other, *_ in screened):
                 screened.append((columns, declared, j >= len(inner.sensors)))
-        stand_in = Fallback.if_teachable(chart, settings)
+        fallback = Fallback.if_teachable(chart, settings)
         if is_fused is None:
-            is_fused = stand_in is None or fuses_observations(inner, settings)
-        if not (is_fused or stand_in):
+            is_fused = fallback is None or fuses_observations(inner, settings)
+        if not (is_fused or fallback):
             raise ValueError("nothing in it would use its observations")
-        if is_fused:
-            supervisor = Supervisor(inner, settings)
-        else:
-            effort = BESIDE_TEACHING if layout.n_observations else 1.0
-            supervisor = Supervisor(inner.without_observations(), settings, effort)
-        return cls(layout, Screen(screened), chart, supervisor, stand_in, Labels(layout.n_modes), known)
+        effort = BESIDE_TEACHING if fallback and layout.n_observations else 1.0
+        supervisor = Supervisor(inner if is_fused else inner.without_observations(), settings, effort)
+        return cls(layout, Screen(screened), chart, supervisor, fallback, Labels(layout.n_modes), known)
 
     def copy(self) -> "Contents":
         shallow = {name: copy.copy(getattr(self, name)) for name in ("screen", "chart", "labels", "known")}
         return self._replace(
-            supervisor=self.supervisor.copy(), stand_in=self.stand_in and self.stand_in.copy(), **shallow
+            supervisor=self.supervisor.copy(), fallback=self.fallback and self.fallback.copy(), **shallow
         )

@@ -79,10 +79,10 @@ class FunctionalBayesianFilter:
         self._supervisor.check_size()
 
     def __setstate__(self, contents: Contents) -> None:
-        layout, self._screen, self._chart, self._supervisor, self._stand_in, self._labels = contents[:6]
+        layout, self._screen, self._chart, self._supervisor, self._fallback, self._labels = contents[:6]
         self._layout, self._inner, self._known, self.learning = layout, self._chart.layout, *contents[6:]
         self._own_columns = self._inner.columns_of(self._supervisor.layout)
-        self._is_direct = not (self._screen.is_needed or self._stand_in or self._known or layout.rotations)
+        self._is_direct = not (self._screen.is_needed or self._fallback or self._known or layout.rotations)
         self.n_states, self.n_inputs = layout.n_states, layout.n_inputs
         self.n_observations, self.n_modes = layout.n_observations, layout.n_modes
         self.angles, self.sensors, self.names = (
@@ -98,7 +98,7 @@ class FunctionalBayesianFilter:
     @property
     def _contents(self) -> Contents:
         return Contents(
-            self._layout, self._screen, self._chart, self._supervisor, self._stand_in, self._labels,
+            self._layout, self._screen, self._chart, self._supervisor, self._fallback, self._labels,
             self._known, self.learning,
         )  # fmt: skip
 
@@ -197,20 +197,20 @@ class FunctionalBayesianFilter:
         return self._supervisor.model.step(rows, outcomes, t, learning)
 
     def _take_inner(self, row: Floats, take_own: Callable[[Floats], Estimate], learning: bool) -> Estimate:
-        """While a lesson stands in, the model is shown no observations, which could only lead it astray."""
-        if (stand_in := self._stand_in) is None:
+        """While the taught model runs, the dynamics model gets no observations, which could mislead it."""
+        if (fallback := self._fallback) is None:
             return take_own(row)
         own_row = row[self._own_columns]
-        if stand_in.is_standing_in:
+        if fallback.is_standing_in:
             own_row[self._supervisor.layout.observation_columns] = np.nan
-        if not stand_in.now.is_alone:
+        if not fallback.now.is_alone:
             own = take_own(own_row)
         elif row[0] == math.inf or np.isfinite(row[self._inner.sensor_columns]).any():
             own_row[0] = math.inf  # the model has rested since its state expired
             own = take_own(own_row)
         else:
             own = self._supervisor.estimate(0)
-        return stand_in.amend(row, own, self._supervisor.model, self._chart, learning)
+        return fallback.amend(row, own, self._supervisor.model, self._chart, learning)
 
     def forecast(
         self, steps: int, inputs: ArrayLike | None = None, *, dt: float | None = None, mode: Any = None
@@ -230,17 +230,17 @@ class FunctionalBayesianFilter:
         rows[:, 0] = np.nan if dt is None else dt
         for row, commands in zip(rows, planned, strict=True):
             _fill(row[self._layout.input_columns], commands, "inputs")
-        model, stand_in, coding = self._supervisor.model, self._stand_in, self._coding
+        model, fallback, coding = self._supervisor.model, self._fallback, self._coding
         if mode is not None:
             rows[:, self._layout.mode_columns] = self._labels.codes(mode)
-        if stand_in and not stand_in.is_standing_in and steps <= BRIEF:  # waking a lesson takes longer
-            self._stand_in = None
+        if fallback and not fallback.is_standing_in and steps <= BRIEF:  # starting it takes longer
+            self._fallback = None
         snapshot = model.snapshot()
         try:
-            with self._stand_in.imagining() if self._stand_in else nullcontext():
+            with self._fallback.imagining() if self._fallback else nullcontext():
                 return [self._take(row, self._imagine_own, False) for row in rows]
         finally:
-            self._stand_in, self._coding = stand_in, coding
+            self._fallback, self._coding = fallback, coding
             model.return_to(snapshot)
 
     @property
@@ -286,7 +286,7 @@ class FunctionalBayesianFilter:
 
     def checkpoint(self) -> object:
         """A mark for `rollback`, good for up to 1,024 later steps."""
-        taught = self._stand_in and self._stand_in.checkpoint()
+        taught = self._fallback and self._fallback.checkpoint()
         return self._supervisor.checkpoint(), self._steps, taught, self._coding
 
     def rollback(self, mark: Any) -> None:
@@ -296,12 +296,12 @@ class FunctionalBayesianFilter:
             raise DataError(f"that checkpoint is not among this filter's last {ROLLBACK_ROOM} steps")
         self._supervisor.rollback(own)
         self._coding = coding
-        if self._stand_in:
-            self._stand_in.rollback(taught)
+        if self._fallback:
+            self._fallback.rollback(taught)
 
     @property
     def _steps(self) -> int:
-        return (self._stand_in.buffer if self._stand_in else self._supervisor.history).count
+        return (self._fallback.buffer if self._fallback else self._supervisor.history).count
 
     def tune_in_background(self, executor: Executor | None) -> None:
         """Send tunings and studies to `executor`, best a process pool, so that no step waits for one.
@@ -309,13 +309,13 @@ class FunctionalBayesianFilter:
         Results then depend on timing. With None, the default, tuning runs inside `step` and is repeatable.
         """
         self._supervisor.background = Background(executor) if executor else None
-        if self._stand_in:
-            self._stand_in.schedule.executor = executor
+        if self._fallback:
+            self._fallback.schedule.executor = executor
 
     def prepare(self) -> None:
-        """Load the code of a step, and make a first lesson, now rather than at the first step."""
-        if self._stand_in and not self._stand_in.now.trained.references:
-            self._stand_in.train()
+        """Load the code of a step, and train a first taught model, now rather than at the first step."""
+        if self._fallback and not self._fallback.now.trained.references:
+            self._fallback.train()
         spare = FunctionalBayesianFilter(1)
         for value in (0.0, 1.0):
             spare.step([value])
@@ -414,7 +414,7 @@ class FunctionalBayesianFilter:
     @property
     def health(self) -> Health:
         model, schedule = self._supervisor.model, self._supervisor.schedule
-        now = self._stand_in.now if self._stand_in else Progress()
+        now = self._fallback.now if self._fallback else Progress()
         return Health(
             steps=self._steps,
             centres=int(centre_counts(model.belief).max()),
@@ -424,7 +424,7 @@ class FunctionalBayesianFilter:
             failures=model.failures + now.failures,
             tunings=schedule.tunings,
             lessons=now.trained.count,
-            is_standing_in=bool(self._stand_in and self._stand_in.is_standing_in),
+            is_standing_in=bool(self._fallback and self._fallback.is_standing_in),
             outside=now.outside,
             suspects=now.suspects,
         )

@@ -59,7 +59,7 @@ def fit(fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress 
     """
     if not isinstance(fbf, FunctionalBayesianFilter):
         raise SettingError("fit needs the default algorithm")
-    show, share = progress or (lambda share: None), 0.5 if fbf._stand_in else 1.0
+    show, share = progress or (lambda share: None), 0.5 if fbf._fallback else 1.0
     report = fit_dynamics(fbf, *inner_rows(fbf, recording), lambda done: show(share * done))
     return replace(report, teaching=_taught(fbf, show))
 
@@ -83,7 +83,7 @@ def teach(
 
 
 def _taught(fbf: FunctionalBayesianFilter, show: Progress) -> TeachingReport | None:
-    if (fallback := fbf._stand_in) is None:
+    if (fallback := fbf._fallback) is None:
         return None
     report = assess(fallback.buffer.taught(), fallback.schedule.train, fbf.n_modes)
     show(0.8)
@@ -148,7 +148,8 @@ def fit_dynamics(
     def best(settings: Settings, stop: int, before: Tuned | None) -> Tuned:
         if not settings.self_tuning:
             return guess(layout, settings, rows[:stop], settings.terms or "kernel")
-        return tune(Job(layout, settings, rows[:stop], pool=before.pool if before else (), effort=EFFORT))
+        effort = EFFORT * fbf._supervisor.effort
+        return tune(Job(layout, settings, rows[:stop], pool=before.pool if before else (), effort=effort))
 
     result = None
     for done, share in enumerate(ROUNDS, 1):
@@ -166,8 +167,8 @@ def fit_dynamics(
     fbf.forget()
     fbf._coding = codings[-1]
     fbf._supervisor.install(best(settings, len(rows), result), rows, beyond)
-    if fbf._stand_in:
-        fbf._stand_in.teach(all_rows, fbf._chart, [anchors for _, anchors, _ in codings])
+    if fbf._fallback:
+        fbf._fallback.teach(all_rows, fbf._chart, [anchors for _, anchors, _ in codings])
     report(1.0)
     return FitReport(end - split, horizon, *errors[0], *errors[1])
 

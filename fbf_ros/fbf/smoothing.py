@@ -91,7 +91,7 @@ def _smoothed(
 
 def _stood_in(fbf: FunctionalBayesianFilter, rows: Floats, codings: list[Any]) -> dict[int, Estimate]:
     """By row, the frozen filter's estimates in which the taught model had a say. It has no backward pass."""
-    if fbf._stand_in is None or np.isfinite(rows[:, fbf._inner.sensor_columns]).all():
+    if fbf._fallback is None or np.isfinite(rows[:, fbf._inner.sensor_columns]).all():
         return {}
     twin, estimates = fbf.copy(), {}
     twin.learning = False
@@ -99,7 +99,7 @@ def _stood_in(fbf: FunctionalBayesianFilter, rows: Floats, codings: list[Any]) -
     for t, row in enumerate(rows):
         twin._chart.anchors = codings[t][1]
         estimate = twin._take_inner(row, twin._take_own, False)
-        if twin._stand_in and twin._stand_in.is_standing_in:
+        if twin._fallback and twin._fallback.is_standing_in:
             estimates[t] = estimate
     return estimates
 

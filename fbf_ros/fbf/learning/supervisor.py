@@ -70,8 +70,8 @@ class Supervisor:
 
     def __init__(self, layout: Layout, settings: Settings, effort: float = 1.0) -> None:
         self.layout, self.settings = layout, settings
-        self._effort = effort
-        self._milestones = milestones_for(layout.n_states)
+        self.effort = effort
+        self._milestones = milestones_for(layout.n_states + layout.n_observations)
         self.model = guess(layout, settings, np.full((0, layout.stored_width), np.nan), "none").model
         self.history = History(layout)
         self.schedule = Schedule()
@@ -196,7 +196,7 @@ class Supervisor:
             if occasion.is_recent:
                 self.schedule = self.schedule.after_defeat(occasion.losses[start:])
             return
-        effort = self._effort * (RECENT_EFFORT if occasion.is_recent else 1.0)
+        effort = self.effort * (RECENT_EFFORT if occasion.is_recent else 1.0)
         job = Job(self.layout, self.settings, rows, start, self.pool, effort)
         if self.background is None:
             self._conclude(tune(job), occasion)

@@ -30,9 +30,9 @@ COUNTS = ("outliers", "republished", "failures")
 
 def describe(contents: Contents) -> tuple[dict[str, Any], dict[str, Floats]]:
     """The header and the arrays of a model file."""
-    supervisor, stand_in = contents.supervisor, contents.stand_in
+    supervisor, fallback = contents.supervisor, contents.fallback
     model, schedule, history = supervisor.model, supervisor.schedule, supervisor.history
-    teaching, taught_arrays = describe_teaching(stand_in) if stand_in else (None, {})
+    teaching, taught_arrays = describe_teaching(fallback) if fallback else (None, {})
     settings = {
         name: [x if x == x else None for x in value] if isinstance(value, tuple) else value
         for name, value in asdict(supervisor.settings).items()
@@ -77,13 +77,13 @@ def restore(header: Mapping[str, Any], arrays: Mapping[str, Floats], known: Know
     }
     check_registered(header["design"])
     contents = Contents.new(layout, Settings(**settings), known, bool(header["fuses_observations"]))
-    supervisor, stand_in = contents.supervisor, contents.stand_in
+    supervisor, fallback = contents.supervisor, contents.fallback
     supervisor.model = _model(header, arrays, supervisor.layout, is_complete)
     _resume(supervisor, header, arrays["history/rows"], arrays["history/losses"])
     if layout.rotations:
         contents.chart.restore(arrays["anchors"])
-    if stand_in:
-        restore_teaching(stand_in, header, arrays, contents.chart)
+    if fallback:
+        restore_teaching(fallback, header, arrays, contents.chart)
     if is_complete:
         contents.screen.restore(*header["screen"])
     return contents._replace(

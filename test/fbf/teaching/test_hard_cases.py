@@ -120,8 +120,8 @@ def test_dynamics_that_predict_better_keep_their_say(pendulum, follow):
     fbf = FunctionalBayesianFilter(1, 1, settings=Settings(tuning_effort=0.2))
     follow(fbf, measured[:800], torques[:800])
     alone = [fbf.copy() for _ in range(2)]
-    alone[0]._stand_in, alone[0]._is_direct = None, True
-    alone[1]._stand_in.train()
+    alone[0]._fallback, alone[0]._is_direct = None, True
+    alone[1]._fallback.train()
     without, beside = (follow(each, measured[800:], torques[800:])[0] - truth[800:] for each in alone)
     assert alone[1].health.is_standing_in and rms(beside) < 1.05 * rms(without)
 
