@@ -94,6 +94,7 @@ def build_parser() -> argparse.ArgumentParser:
     filtering.add_argument("--plot", metavar="FILE.png", help="Draw measurements, estimates and innovations.")
     filtering.add_argument("--smooth", action="store_true", help="Let each row use the later rows too.")
     filtering.add_argument("--save-model", metavar="FILE", help="Save the model as it is at the end.")
+    filtering.add_argument("-q", "--quiet", action="store_true", help="Print no summary, only warnings.")
     groups = {"channels": _CHANNELS, "what you know": _KNOWN}
     _add_config(filtering, {**groups, "running": _RUNNING, "bags": _ONLY_FOR_BAGS + _BAG_OUTPUT})
     _add_filter_settings(filtering, tuple(ALGORITHMS))
@@ -108,9 +109,13 @@ def build_parser() -> argparse.ArgumentParser:
     _add_config(fitting, {**groups, "bags": _ONLY_FOR_BAGS})
     _add_filter_settings(fitting, ("default",))
 
-    inspecting = add_command("inspect", "Show what a model file holds.")
-    inspecting.add_argument("model", metavar="MODEL")
+    inspecting = add_command("inspect", "Show what a log or a model file holds.")
+    inspecting.add_argument(
+        "log", metavar="FILE", help="A model file; or a log, for which it proposes a command."
+    )
     _add_option(inspecting, "plugins", specs(Config)["plugins"])
+    _add_msg_path(inspecting)
+    _add_csv_options(inspecting)
     return parser
 
 
@@ -146,13 +151,19 @@ def refuse_idle_options(arguments: argparse.Namespace, is_bag: bool) -> None:
 
 def _add_log(parser: argparse.ArgumentParser, output: str, output_help: str) -> None:
     parser.usage = f"%(prog)s LOG [--state CH ...] [--observe CH ...] [--input CH ...] -o {output} [options]"
-    parser.add_argument("log", metavar="LOG", help="A CSV file, a ROS 2 bag (folder, .mcap, .db3) or a .bag.")
+    parser.add_argument(
+        "log", metavar="LOG", help="A CSV file, a ROS 2 bag (folder, .mcap, .db3), a .bag or a .ulg."
+    )
     parser.add_argument("-o", "--output", required=True, metavar=output, help=output_help)
     parser.add_argument(
         "--config",
         metavar="FILE.yaml",
         help="The node's parameter file, or the name of a shipped one. Options override it.",
     )
+    _add_msg_path(parser)
+
+
+def _add_msg_path(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--msg-path",
         action="append",
@@ -168,6 +179,10 @@ def _add_config(parser: argparse.ArgumentParser, groups: Mapping[str, tuple[str,
         group = parser.add_argument_group(title)
         for name in names:
             _add_option(group, name, declared[name], _MEANINGS_HERE.get(name))
+    _add_csv_options(parser)
+
+
+def _add_csv_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("CSV files (found from the file if unset)")
     for name, spec in specs(CsvOptions).items():
         _add_option(group, name, spec)

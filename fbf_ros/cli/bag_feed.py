@@ -4,9 +4,13 @@ import argparse
 import contextlib
 from collections.abc import Iterator
 from decimal import Decimal
+from typing import Any
 
 from ..fbf.errors import DataError, SettingError
 from ..logs.bag_reader import BagLog, NoSuchTopicError, is_bag
+from ..logs.message_units import unit_of
+from ..stream.channels.fields import stamp_of, transforms
+from ..stream.channels.selectors import path_text
 from ..stream.config import DESCRIPTION_TOPIC, Config
 from ..stream.functions import with_description
 from ..stream.health.diagnostics import clock_advice, missing_elements
@@ -16,6 +20,7 @@ from ..stream.source import DROPPED, Source
 from ..stream.timing.timeline import Row
 from .console import warn, with_progress
 from .degrees import DegreeWatch
+from .log_notes import LogNotes
 
 
 def open_bag(arguments: argparse.Namespace, config: Config) -> BagLog:
@@ -46,6 +51,7 @@ class BagFeed:
     def __init__(self, bag: BagLog, intake: Intake, needs_inputs: bool) -> None:
         self._bag, self._intake = bag, intake
         self._topics = []
+        self._time_sources: dict[str, None] = {}
         for topic, source in intake.sources.items():
             try:
                 self._describe(source)
@@ -83,18 +89,34 @@ class BagFeed:
         """(seconds, row) in the order of the stamps."""
         return ((seconds(stamp), row) for stamp, row in final_rows(self._intake, self.messages()))
 
+    def notes(self) -> LogNotes:
+        kinds = {topic: self._bag.message_type(topic) for topic in self._topics}
+        channels = [c for c in self._intake.catalogue.channels if c.role in ("state", "observe")]
+        units = [unit_of(kinds.get(channel.topic, ""), channel.path) for channel in channels]
+        return LogNotes(" and ".join(self._time_sources), "s", units)
+
     def _describe(self, source: Source) -> None:
         self._bag.message_type(source.topic)
         with contextlib.closing(self._bag.messages([source.topic])) as messages:
             first = None
             for topic, message, receipt in messages:
-                first = receipt if first is None else first
+                if first is None:
+                    first = receipt
+                    if source.is_sensor:
+                        self._time_sources[_time_source(source, message)] = None
                 if receipt - first >= DISCOVERY and not missing_elements(source):
                     break
                 if self._intake.is_new_shape(source, message):
                     self._intake.describe(topic, message)
         if problem := missing_elements(source):
             raise DataError(problem)
+
+
+def _time_source(source: Source, message: Any) -> str:
+    if source.time_field:
+        return f"the field {path_text(source.time_field.path)}"
+    is_stamped = any(stamp_of(part) for part in (message, *transforms(message)))
+    return "the messages' stamps" if is_stamped and not source.uses_receipt_time else "their receipt"
 
 
 def seconds(nanoseconds: int) -> Decimal:

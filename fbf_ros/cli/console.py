@@ -12,13 +12,20 @@ _ITEMS_BETWEEN_UPDATES = 128
 # A container's terminal may give its size as zero, which hides the bar.
 _SIZE: Any = {"ncols": 60, "nrows": 2}
 _bars: list[Any] = []
-# Loading compiled code from the cache takes less than this.
+
+
+def say(text: str) -> None:
+    for bar in _bars:
+        bar.clear()
+    print("fbf:", text, file=sys.stderr)
 
 
 def warn(text: str) -> None:
-    for bar in _bars:
-        bar.clear()
-    print("fbf: warning:", text, file=sys.stderr)
+    say(f"warning: {text}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 @contextlib.contextmanager

@@ -17,9 +17,10 @@ from ..stream.config import Config
 from ..stream.timing.timeline import Row
 from .console import warn, with_progress
 from .degrees import DegreeWatch
+from .log_notes import LogNotes
 
 # Time that goes back by more than this many steps starts a new run; less is a swapped row.
-_STEPS_TO_RESTART = 10
+STEPS_TO_RESTART = 10
 _ABSENT = -1  # in place of a column's index
 
 
@@ -30,7 +31,7 @@ def csv_samples(
     spare: Sequence[str] = (),
     remembered: Mapping[str, list[tuple[str, str]]] | None = None,
     saved_rotations: Sequence[tuple[str, ...]] = (),
-) -> tuple[NamedLayout, Iterator[tuple[Decimal, Row]]]:
+) -> tuple[NamedLayout, Iterator[tuple[Decimal, Row]], LogNotes]:
     """The state channels named in `spare` need not have a column. `remembered` is a model's `columns_of`."""
     entries, remembered = {role: getattr(config, role) for role in ROLES}, remembered or {}
     former = [column for pairs in remembered.values() for _, column in pairs]
@@ -82,7 +83,9 @@ def csv_samples(
         ),
     )
     indices = [index for role in NUMBER_ROLES for _, index in chosen[role]]
-    return layout, _csv_rows(log, indices, [index for _, index in chosen["mode"]], layout)
+    units = ["" if index == _ABSENT else log.unit(index) for _, index in chosen["state"] + chosen["observe"]]
+    notes = LogNotes(log.times.source, log.times.unit, units)
+    return layout, _csv_rows(log, indices, [index for _, index in chosen["mode"]], layout), notes
 
 
 def _recalled(
@@ -164,13 +167,13 @@ def _csv_rows(
             newest, interval, rows_behind = time, min(dt or 0.0, 2 * interval or math.inf), 0
         else:
             rows_behind += dt < 0
-            if dt < -_STEPS_TO_RESTART * interval or rows_behind > _STEPS_TO_RESTART:
+            if dt < -STEPS_TO_RESTART * interval or rows_behind > STEPS_TO_RESTART:
                 newest, dt, fault = time, math.inf, "jumps back; the state starts again and the model is kept"
             else:
                 dt, fault = 0.0, "does not advance; such rows count as measured at the newest time"
             if fault not in said:
                 said.add(fault)
-                warn(f"{log.path}, line {line}: the time {fault} (it is {log.times.source})")
+                warn(f"{log.path}, line {line}: the time {fault} (timed by {log.times.source})")
         if unmeasured:
             unmeasured = [place for place in unmeasured if not math.isfinite(values[place])]
         inputs, observations = values[first_input:], values[first_observation:first_input]

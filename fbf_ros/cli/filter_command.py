@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import os
+import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from functools import partial
@@ -36,11 +37,13 @@ from ..stream.timing.stepper import outward
 from . import recordings
 from .arguments import read_config, refuse_idle_options
 from .bag_feed import BagFeed, open_bag, seconds, with_recorded_urdf
-from .console import progress, warn
+from .console import progress, say, warn
 from .destinations import check_destinations, text_output
+from .log_notes import LogNotes
 from .plot import Trace, check_picture_path
 from .recordings import TimedRow, open_samples
-from .sensor_report import report_sensors
+from .sensor_report import advise, report_sensors
+from .summary import Summary
 
 
 class Answer(NamedTuple):
@@ -49,6 +52,7 @@ class Answer(NamedTuple):
     estimate: Estimate
     forecast: Estimate | None = None
     absent: Sequence[int] = ()
+    observations: Sequence[float] | None = None
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -64,9 +68,9 @@ def run(arguments: argparse.Namespace) -> None:
     # Every file appears as this block ends, so a failure at any point leaves none of them.
     with contextlib.ExitStack() as stack:
         if from_bag and not arguments.smooth:
-            layout, estimator, results = _replay_bag(arguments, config, to_bag, stack, warnings)
+            layout, estimator, results, notes = _replay_bag(arguments, config, to_bag, stack, warnings)
         else:
-            layout, rows = open_samples(arguments, config, model, stack)
+            layout, rows, notes = open_samples(arguments, config, model, stack)
             estimator = _filter_for(layout, model, config)
             if arguments.smooth:
                 results = _smooth(estimator, rows, layout, config if from_bag else None, model is not None)
@@ -82,30 +86,39 @@ def run(arguments: argparse.Namespace) -> None:
                 file, layout.states, has_rates, config.forecast > 0, has_senses, _turns(layout)
             )
         skipped_before = skipped_by(estimator)
-        trace = Trace(layout) if arguments.plot else None
-        interruption = _write(results, writer, trace)
+        trace = Trace(layout, notes) if arguments.plot else None
+        summary = Summary()
+        interruption = _write(results, writer, trace, summary)
         if failures := estimator.health.failures:
             warn(f"{failures} steps failed numerically; the state started again after each")
-        report_sensors(estimator, skipped_before)
+        if arguments.quiet:
+            report_sensors(estimator, skipped_before)
+        else:
+            advise(estimator)
         if trace:
             trace.draw(stack.enter_context(replaced_atomically(arguments.plot)), Path(arguments.log).name)
         if arguments.save_model and not interruption:
             estimator.save(stack.enter_context(replaced_atomically(arguments.save_model)))
     if interruption:
         raise FunctionError(f"{interruption}; the output holds the rows before it") from interruption
+    if not arguments.quiet:
+        sys.stdout.flush()  # On a terminal, the summary follows the rows.
+        for line in summary.lines(notes, estimator, skipped_before):
+            say(line)
 
 
 def _write(
-    answers: Iterable[Answer], writer: EstimateWriter | None, trace: Trace | None
+    answers: Iterable[Answer], writer: EstimateWriter | None, trace: Trace | None, summary: Summary
 ) -> FunctionError | None:
     """Returns the error of a user's function that has cut the answers short, as those before it are sound."""
     time = None
     try:
-        for time, measurement, estimate, forecast, absent in answers:
+        for time, measurement, estimate, forecast, absent, observations in answers:
+            summary.add(time, estimate)
             if writer:
                 writer.write(time, doubted(estimate, absent), forecast and doubted(forecast, absent))
             if trace:
-                trace.add(time, measurement, estimate)
+                trace.add(time, measurement, observations, estimate)
     except FunctionError as error:
         if time is None:
             raise
@@ -155,7 +168,8 @@ def _step(
     for time, row in rows:
         estimate = recordings.step(estimator, row, layout.conversions)
         forecast = estimator.forecast(1, dt=config.forecast)[0] if config.forecast else None
-        yield Answer(time, row.measurement, estimate, forecast and outward(forecast, layout.conversions))
+        forecast = forecast and outward(forecast, layout.conversions)
+        yield Answer(time, row.measurement, estimate, forecast, (), row.observations)
 
 
 def _smooth(
@@ -174,7 +188,8 @@ def _smooth(
         absent = absent_in_hindsight(of_bag, layout, has_model, stamps, recording, estimates)
         if withheld := sorted(set().union(*absent)):
             warn(withholding(withheld, layout.states))
-    answers = map(Answer, times, np.asarray(recording.measurements), estimates, repeat(None), absent)
+    measured, observed = np.asarray(recording.measurements), np.asarray(recording.observations)
+    answers = map(Answer, times, measured, estimates, repeat(None), absent, observed)
     if of_bag is None:
         return answers
     return (next(same_stamp) for _, same_stamp in groupby(answers, key=lambda answer: answer.time))
@@ -186,7 +201,7 @@ def _replay_bag(
     to_bag: bool,
     stack: contextlib.ExitStack,
     said: Sequence[str],
-) -> tuple[NamedLayout, Filter, Iterator[Answer]]:
+) -> tuple[NamedLayout, Filter, Iterator[Answer], LogNotes]:
     """Run the node's own pipeline. With `to_bag`, whatever it would publish is written on the way."""
     bag = stack.enter_context(contextlib.closing(open_bag(arguments, config)))
     definitions, make = (
@@ -223,7 +238,7 @@ def _replay_bag(
         if pipeline.failure or answer is None:
             raise DataError(pipeline.failure or "the bag holds no measurement that could be used")
 
-    return layout, estimator, answers()
+    return layout, estimator, answers(), feed.notes()
 
 
 def _with_pose_types(recorded: Mapping[str, Any]) -> tuple[Mapping[str, Any], MessageMaker]:
@@ -244,7 +259,14 @@ def _results(outputs: Iterable[Output]) -> Iterator[Answer]:
         if output.topic == ESTIMATE_TOPIC:
             if result:
                 yield result
-            result = Answer(seconds(output.stamp), output.measurement, output.estimate, None, output.absent)
+            result = Answer(
+                seconds(output.stamp),
+                output.measurement,
+                output.estimate,
+                None,
+                output.absent,
+                output.observations,
+            )
         elif output.topic == FORECAST_TOPIC and result:
             result = result._replace(forecast=output.estimate)
     if result:

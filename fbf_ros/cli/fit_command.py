@@ -93,7 +93,7 @@ def _open_logs(
 ) -> tuple[NamedLayout, Iterator[recordings.TimedRow]]:
     """Their common channels, and the rows of one after the other, each as a new run."""
     each = [argparse.Namespace(**vars(arguments) | {"log": log}) for log in logs]
-    layouts, runs = zip(*(recordings.open_samples(own, config, model, stack) for own in each), strict=True)
+    layouts, runs, _ = zip(*(recordings.open_samples(own, config, model, stack) for own in each), strict=True)
     for log, layout in zip(logs, layouts, strict=True):
         if layout != layouts[0]:
             raise SettingError(f"{log} has other channels than {logs[0]}")

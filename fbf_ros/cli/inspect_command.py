@@ -1,31 +1,85 @@
-"""`fbf inspect`: what a model file holds."""
+"""`fbf inspect`: what a log or a model file holds."""
 
 import argparse
+import contextlib
 import dataclasses
 import os
+import shlex
+from pathlib import Path
 from typing import Any
 
 from .. import fbf
+from ..fbf.errors import SettingError
 from ..fbf.protocol import Filter
+from ..fbf.schema import specs
 from ..fbf.storage.archive import read_model, reading
+from ..logs.bag_reader import is_bag
+from ..logs.options import CsvOptions
 from ..logs.tables.columns import listing
 from ..stream.channels.units import settings_as_given, states_in_degrees
 from ..stream.config import ALGORITHMS
 from ..stream.health.diagnostics import found_in
 from ..stream.user_code import import_plugins
+from .arguments import option_name, read_csv_options, refuse_idle_options
+from .bag_survey import survey_bag
 from .console import table
+from .table_survey import survey_table
+
+_ZIP = b"PK\x03\x04"
+_SPREADSHEETS = (".xlsx", ".ods")
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if not _is_model(arguments.log):
+        _show_log(arguments)
+        return
+    for name in (*specs(CsvOptions), "msg_path"):
+        if name in arguments:
+            raise SettingError(f"{option_name(name)} applies only to logs, and {arguments.log} is a model")
     import_plugins(getattr(arguments, "plugins", ()))
-    header, _ = read_model(arguments.model)
-    with reading(arguments.model):
+    _show_model(arguments.log)
+
+
+def _is_model(path: str) -> bool:
+    """A model file may have any name. One that is damaged or missing is known by the usual one."""
+    if is_bag(path) or path.lower().endswith(_SPREADSHEETS):
+        return False
+    if path.lower().endswith(".fbf"):
+        return True
+    with contextlib.suppress(OSError):
+        if os.path.isfile(path):
+            with open(path, "rb") as file:
+                return file.read(len(_ZIP)) == _ZIP
+    return False
+
+
+def _show_log(arguments: argparse.Namespace) -> None:
+    path = arguments.log
+    refuse_idle_options(arguments, is_bag(path))
+    if "plugins" in arguments:
+        raise SettingError(f"--plugins applies only to models, and {path} is none")
+    folders = getattr(arguments, "msg_path", ())
+    text, channels = (
+        survey_bag(path, folders) if is_bag(path) else survey_table(path, read_csv_options(arguments))
+    )
+    given = [(name, getattr(arguments, name)) for name in specs(CsvOptions) if name in arguments]
+    given += [("msg_path", folder) for folder in folders]
+    options = [word for name, value in given for word in (option_name(name), value)]
+    output = "estimates_2" if Path(path).stem == "estimates" else "estimates"
+    command = shlex.join(["fbf", "filter", path, *channels, *options, "-o", f"{output}.csv"])
+    print(f"{text}\n")
+    print(f"To start with:\n  {command}" if channels else "No signal was found to propose a command for.")
+
+
+def _show_model(path: str) -> None:
+    header, _ = read_model(path)
+    with reading(path):
         functions = dict(header.get("functions", {}))
     # The model takes no step here, so its functions are never called.
     uncalled: dict[str, Any] = {
         role: lambda *_: None for role in ("transition", "observation") if role in functions
     }
-    model = fbf.load_filter(arguments.model, **uncalled)
+    model = fbf.load_filter(path, **uncalled)
     health = model.health
     algorithm = next(name for name, kind in ALGORITHMS.items() if isinstance(model.settings, kind))
     states = _names(model, "state", model.n_states)
@@ -53,7 +107,7 @@ def run(arguments: argparse.Namespace) -> None:
         ("outliers", health.outliers),
         ("innovation consistency", f"{health.consistency:.3g}"),
     ]
-    print(f"{arguments.model} ({os.path.getsize(arguments.model):,} bytes):\n{table(facts)}\n")
+    print(f"{path} ({os.path.getsize(path):,} bytes):\n{table(facts)}\n")
     if found_in(model):
         print(f"{findings_text(model)}\n")
     print(f"Settings:\n{settings_table(model)}")

@@ -20,6 +20,7 @@ from ..stream.timing.timeline import Row
 from .arguments import read_config, read_csv_options
 from .bag_feed import BagFeed, open_bag
 from .csv_feed import csv_samples
+from .log_notes import LogNotes
 
 # The time in seconds, or in a CSV file's own unit. An infinite dt says that time has jumped back.
 TimedRow = tuple[Decimal, Row]
@@ -28,7 +29,7 @@ step = take_row  # A recording's rows reach a filter as the node's do.
 
 def open_samples(
     arguments: argparse.Namespace, config: Config, model: Filter | None, stack: contextlib.ExitStack
-) -> tuple[NamedLayout, Iterator[TimedRow]]:
+) -> tuple[NamedLayout, Iterator[TimedRow], LogNotes]:
     """The channels and rows of the log that the arguments name. It stays open as long as `stack`."""
     if not is_bag(arguments.log):
         spare = model.names.get("state", ()) if model and needs_no_reference(model) else ()
@@ -39,7 +40,7 @@ def open_samples(
     intake = Intake(config, model)
     bag = stack.enter_context(contextlib.closing(open_bag(arguments, config)))
     feed = BagFeed(bag, intake, needs_inputs="input" in arguments)
-    return intake.layout, feed.rows()
+    return intake.layout, feed.rows(), feed.notes()
 
 
 def as_recording(rows: Iterable[TimedRow], layout: NamedLayout) -> tuple[list[Decimal], Recording]:

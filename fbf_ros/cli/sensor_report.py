@@ -9,9 +9,19 @@ from .console import warn
 
 
 def report_sensors(estimator: Filter, skipped_before: Mapping[str, int]) -> None:
-    """`skipped_before` is what a loaded model had counted in its earlier runs."""
-    if skipped := Counter(skipped_by(estimator)) - Counter(skipped_before):
-        warn(f"skipped readings: {', '.join(f'{count} {reason}' for reason, count in skipped.items())}")
+    if skipped := skipped_text(estimator, skipped_before):
+        warn(skipped)
+    advise(estimator)
+
+
+def skipped_text(estimator: Filter, skipped_before: Mapping[str, int]) -> str:
+    """Empty if nothing was. `skipped_before` is what a loaded model had counted in its earlier runs."""
+    skipped = Counter(skipped_by(estimator)) - Counter(skipped_before)
+    counts = ", ".join(f"{count} {reason}" for reason, count in skipped.items())
+    return counts and f"skipped readings: {counts}"
+
+
+def advise(estimator: Filter) -> None:
     if warning := teaching_warning(estimator):
         warn(warning)
     for advice in advice_of(estimator):

@@ -119,6 +119,13 @@ class BagLog:
                     if name == track.topic:
                         yield topic, self._decode(track, data), receipt
 
+    def receipts(self) -> Iterator[tuple[str, str, int]]:
+        """(topic, type, time of receipt in nanoseconds) of every message. None is decoded."""
+        with self._reading():
+            for receipt, track, _ in _merged(self._parts, set(self._tracks)):
+                self._now = receipt
+                yield track.topic, track.kind, receipt
+
     def _decode(self, track: BagTrack, data: bytes) -> Any:
         decode = self._message_types.decoder(track)
         try:

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import math
 from collections.abc import Callable, Generator, Iterator, Sequence
 from decimal import Decimal
 from typing import NamedTuple
@@ -103,11 +102,8 @@ class CsvLog:
         """Each row, with the numbers in the columns at `indices` and the text in `label_columns`."""
         width, decimal, parse = len(self.names), self._decimal, cells.parse_number
         times, capture = self.times, self._dialect.capture
-        objects = [
-            (tracked, places)
-            for tracked in (capture.lost_as_zeros if capture else ())
-            if (places := [place for place, index in enumerate(indices) if index in tracked.columns])
-        ]
+        wanted = {*indices, *label_columns}
+        objects = [each for each in (capture.lost_as_zeros if capture else ()) if wanted & set(each.columns)]
         count = previous = 0
         source = self._records()
         for number, row in source:
@@ -129,10 +125,10 @@ class CsvLog:
                 self._note_empty_rows(number, row, is_after_gap=count > 0 and number > previous + 1)
             if self._is_unfinished(number) and len(row) - 1 in (*indices, *times.parsers, *label_columns):
                 self._warn(f"{self.path}, line {number} has no line end; its last value may be cut short")
-            for tracked, places in objects:
-                if tracked.is_lost(row):
-                    self._note_lost(number)
-                    values = [math.nan if place in places else value for place, value in enumerate(values)]
+            if lost := [index for each in objects if each.is_lost(row) for index in each.columns]:
+                self._note_lost(number)
+                row = ["" if index in lost else cell for index, cell in enumerate(row)]
+                values = [parse(row[index], decimal) for index in indices]
             count, previous = count + 1, number
             yield CsvRow(number, time, values, [row[index].strip() or None for index in label_columns])
         for number, title in self._sequels.items():

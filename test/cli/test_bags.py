@@ -152,7 +152,7 @@ def test_a_damaged_bag_is_refused_by_name(fbf, arm):
 )
 def test_real_bags_go_through_the_shipped_configurations(fbf, repository, recordings, bag, name, count):
     config = repository / "config" / f"{name}.yaml"
-    said = fbf(f"filter -o out/ {QUICK} --config", config, recordings / bag).err.splitlines(True)
+    said = fbf(f"filter -o out/ --quiet {QUICK} --config", config, recordings / bag).err.splitlines(True)
     warnings = "".join(line for line in said if "skipped readings" not in line)
     assert "count as zero" in warnings if (bag, name) == ("husky.bag", "wheel_odometry") else not warnings
     topics = published("out")

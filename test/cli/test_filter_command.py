@@ -16,7 +16,7 @@ def rmse(values, truth):
 
 
 def test_it_filters_with_nothing_but_names_and_no_row_depends_on_a_later_one(fbf, read, swing):
-    assert fbf("filter log.csv --state q --input u -o out.csv").err == ""
+    assert fbf("filter log.csv --state q --input u -o out.csv --quiet").err == ""
     out = read("out.csv")
     assert list(out) == ["t", "q", "q_std", "q_rate", "q_rate_std", "status", "outside"]
     assert (out["t"] == swing["t"]).all()

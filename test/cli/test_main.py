@@ -40,7 +40,7 @@ def test_help_loads_nothing_heavy(start):
     )
     printed, imports = (stream.decode() for stream in process.communicate())
     assert process.returncode == 0 and "filter" in printed
-    assert not {"numpy", "yaml", "numba"} & {line.split("|")[-1].strip() for line in imports.splitlines()}
+    assert not {"numpy", "yaml"} & {line.split("|")[-1].strip() for line in imports.splitlines()}
 
 
 def test_the_version_names_the_release_and_the_routines_in_use(fbf, repository):

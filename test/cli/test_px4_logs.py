@@ -85,3 +85,10 @@ def test_a_log_with_no_message_is_refused(fbf, length):
 def test_without_pyulog_the_error_names_it(fbf, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyulog", None)
     assert "pip install pyulog" in fbf(f"filter flight.ulg --state sensor_gyro:xyz {QUICK}", status=1).err
+
+
+def test_it_can_be_inspected(fbf):
+    listing, command = fbf("inspect flight.ulg").out.split("To start with:")
+    assert "/sensor_gyro/1: ulog/msg/SensorGyro, 200 messages, 50 Hz" in listing
+    assert "esc[0..1].rpm" in listing and "_padding" not in listing
+    assert "200 rows" in fbf(command.replace("fbf ", "") + " --no-self-tuning").err

@@ -75,7 +75,7 @@ def test_a_model_from_a_bag_needs_no_reference_topic(state, fbf, read, write_bag
     times, angle, flex = joint(100, 1)
     write_bag("field", points("/flex", times, flex))
     for options in ("", "--smooth", f"--state {state} --observe /flex:point.x"):
-        assert fbf(f"filter field --model m.fbf -o out.csv {options}").err == ""
+        assert fbf(f"filter field --model m.fbf -o out.csv --quiet {options}").err == ""
         assert np.abs(read("out.csv")[state.split("=")[0]] - angle)[25:].max() < 0.04
 
 
@@ -117,7 +117,7 @@ def test_a_model_remembers_its_columns_and_is_shown_beside_the_raw_sensor(fbf, r
     save("wheel.csv", t=times, vx=raw)
     save("renamed.csv", t=times, wheel=raw)
     for log, least, most in (("lab", 0, 0.002), ("wheel", 0.002, 0.02), ("renamed", 0.002, 0.02)):
-        assert not fbf(f"filter {log}.csv --model m.fbf -o out.csv").err
+        assert not fbf(f"filter {log}.csv --model m.fbf -o out.csv --quiet").err
         assert least <= np.sqrt(np.mean((read("out.csv")["vx"] - angle)[25:] ** 2)) < most
 
 

@@ -47,3 +47,7 @@ def test_the_configuration_names_it_too(fbf, read):
 )
 def test_a_mistake_is_refused_before_the_run(fbf, option, words):
     assert words in fbf(f"{COMMAND} {option}", status=1).err
+
+
+def test_inspect_proposes_it(fbf):
+    assert "--state /position:x --time-field /position:timestamp -o" in fbf("inspect run").out

@@ -97,7 +97,8 @@ def _definition(name: str, formats: Mapping[str, Any]) -> str:
                 ros_type = f"{_PACKAGE}/{_type_name(kind)}Part"
             else:
                 ros_type = _ROS_TYPES.get(kind) or kind.removesuffix("_t")
-            lines.append(f"{ros_type}[{length}] {field}\n" if length else f"{ros_type} {field}\n")
+            # Releases of pyulog give a lone number a length of 0 or of 1.
+            lines.append(f"{ros_type}[{length}] {field}\n" if length > 1 else f"{ros_type} {field}\n")
         texts[current] = "".join(lines)
     own = "std_msgs/Header header\n" + texts.pop(name)
     inner = (f"MSG: {_PACKAGE}/{_type_name(kind)}Part\n{text}" for kind, text in texts.items())

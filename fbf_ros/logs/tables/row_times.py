@@ -160,9 +160,7 @@ class TimeFinder:
         stems = self._stems()
         if "frame" not in stems or "subframe" not in stems:
             return (
-                RowTimes({}, rate, f"the count of rows, at {rate} Hz", "s")
-                if rate
-                else self._without_a_name()
+                RowTimes({}, rate, f"the stated rate of {rate} Hz", "s") if rate else self._without_a_name()
             )
         if rate is None:
             self.warn(f"{self.names.path} states no rate; counting the time in frames")
@@ -174,7 +172,7 @@ class TimeFinder:
                 sub_frame: lambda cell: parse(cell.strip() or "0"),
             },
             rate,
-            f"the frames, at {rate} Hz" if rate else "the count of frames",
+            f"the frames and the stated rate of {rate} Hz" if rate else "the count of frames",
             "s" if rate else "frames",
         )
 
