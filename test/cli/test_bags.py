@@ -114,7 +114,7 @@ def test_a_mistake_is_named_and_leaves_no_bag(fbf, arm, options, words):
 def test_a_bag_from_a_crash_gives_what_it_holds_with_one_warning(fbf, read, arm, command):
     os.remove("arm/metadata.yaml")
     os.truncate("arm/arm.mcap", 20_000)
-    (warning,) = fbf(f"{command} arm --state joint_states:position -o out.csv {QUICK}").err.splitlines()
+    (warning,) = fbf(f"{command} -q arm --state joint_states:position -o out.csv {QUICK}").err.splitlines()
     assert "no metadata.yaml" in warning and "arm.mcap is cut short" in warning
     times = read("out.csv")["t"]
     assert 90 < len(times) < 200 and times == pytest.approx(STAMPS[: len(times)] / 1e9, abs=1e-6)

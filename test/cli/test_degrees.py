@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-QUICK = "--no-self-tuning --max-centres 4 -o out.csv"
+QUICK = "--quiet --no-self-tuning --max-centres 4 -o out.csv"
 TURN = np.linspace(0, 400, 30)
 
 

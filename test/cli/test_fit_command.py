@@ -11,7 +11,7 @@ pytestmark = pytest.mark.usefixtures("swing")
 def test_a_fitted_model_is_good_from_the_first_rows(fbf, read, swing):
     printed = fbf("fit log.csv --state q --input u -o swing.fbf").out
     assert "noise_std:" in printed and "kinematic" in printed
-    errors = [float(cell) for cell in printed.split("\n  q ")[1].split()[:4]]
+    errors = [float(cell) for cell in printed.split("\n  q ")[-1].split()[:4]]
     assert 0.03 < errors[0] < 0.08 and errors[2] < errors[3]
     fbf("filter log.csv --model swing.fbf -o out.csv")
     assert np.std((read("out.csv")["q"] - swing["q"])[10:100]) < 0.03

@@ -52,7 +52,8 @@ def inspected(fbf, read):
 def test_a_table_is_listed_and_its_command_runs(inspected):
     header = "Zeit;PacketCounter;Force (N);cmd;qw;qx;qy;qz;gain;gear;broken\n"
     rows = (
-        f"{row / 8};{row};{row % 4 or ''};{row % 3};{np.cos(row / 9)};0;0;{np.sin(row / 9)};2;low;{row % 5 or 'ERR'}\n"
+        f"{row / 8};{row};{row % 4 or ''};{row % 3};{np.cos(row / 9)};0;0;{np.sin(row / 9)};"
+        f"2;low;{row % 5 or 'ERR'}\n"
         for row in range(20)
     )
     Path("my log.csv").write_text(header + "".join(rows))

@@ -37,7 +37,7 @@ def test_a_model_from_a_table_needs_no_reference_column(fbf, read):
     flex[150:] += 2
     save("field.csv", t=times, flex=flex, idle=0 * times)
     for channels in ("", "--observe flex idle", "--state q=encoder --observe flex idle"):
-        warning = fbf(f"filter field.csv --model m.fbf -o out.csv {channels}").err
+        warning = fbf(f"filter field.csv --model m.fbf -o out.csv --quiet {channels}").err
         assert "no column 'encoder'" in warning if "encoder" in channels else not warning
         out = read("out.csv")
         assert np.abs(out["q"] - angle)[25:150].max() < 0.04 and set(out["status"][:150]) == {1}

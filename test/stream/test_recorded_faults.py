@@ -30,7 +30,7 @@ def run(tmp_path):
     def run(name, channel):
         """The recorded messages, the filtered ones, and the estimates."""
         bag, out, topic = BAGS / f"{name}.mcap", tmp_path / "out.mcap", channel.split(":")[0]
-        assert fbf(["filter", str(bag), "--state", channel, "--filtered", topic, "-o", str(out)]) == 0
+        assert fbf(["filter", "-q", str(bag), "--state", channel, "--filtered", topic, "-o", str(out)]) == 0
         return read(bag, topic), read(out, f"/fbf/filtered{topic}"), read(out, "/fbf/estimate")
 
     return run
