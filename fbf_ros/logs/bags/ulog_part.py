@@ -78,7 +78,8 @@ class UlogPart:
 def _packed(columns: Mapping[str, Any]) -> Any:
     """pyulog gives one column for each number, named as `esc[0].rpm`, in the order of the row."""
     names = [name for name in columns if not name.rpartition(".")[2].startswith(_PADDING)]
-    return np.rec.fromarrays([columns[name] for name in names], names=names).view(np.ndarray)
+    row = np.dtype([(name, columns[name].dtype) for name in names])
+    return np.rec.fromarrays([columns[name] for name in names], row).view(np.ndarray)
 
 
 def _definition(name: str, formats: Mapping[str, Any]) -> str:

@@ -10,7 +10,7 @@ from ...stream.timing.time_units import UNIT_NAMES
 
 # In order of preference, where a file has several.
 _TIME_NAMES = ("t", "time", "timestamp", "stamp", "datetime", "elapsed", "elapsedtime", "date", "timeboot")
-_TIME_WORDS = frozenset(("time", "timestamp", "stamp", "ts", "clock", "uptime", "epoch", "elapsed"))
+_TIME_WORD = re.compile(r"time|stamp|clock|epoch|elapsed|^ts$")
 _NAMELESS = re.compile(r"(unnamed/ ?\d+)?")
 _BOOKKEEPING = re.compile(r"(^|[/_])header[/_](seq|stamp)([/_]|$)|^(seq|(sub ?)?frame|timestamp[_ ]?sample)$")
 _BRACKETS = re.compile(r"(?:\(([^()]*)\)|\[([^\[\]]*)\])\s*$")
@@ -44,7 +44,7 @@ def time_rank(name: str) -> int | None:
 
 def mentions_time(name: str) -> bool:
     """Whether one of a name's words speaks of time, as in `SampleTimeFine` or `host_stamp`."""
-    return not _TIME_WORDS.isdisjoint(words_of(name))
+    return any(map(_TIME_WORD.search, words_of(name)))
 
 
 def words_of(name: str) -> list[str]:
@@ -60,7 +60,7 @@ def time_unit(name: str) -> str | None:
 
 def unit_in(name: str) -> str:
     """The unit that ends a name such as `Force (N)` or `speed [m/s]`; empty if none does."""
-    found = _BRACKETS.search(name)
+    found = _BRACKETS.search(name.replace("（", "(").replace("）", ")"))
     unit = (found[1] or found[2] or "").strip() if found else ""
     return unit if _UNIT.fullmatch(unit) else ""
 

@@ -187,7 +187,7 @@ class TimeFinder:
         values = self._numbers(0)[:-1]
         is_rising = 0 in self.free and len(names) > 1 and len(set(values)) > 1 and values == sorted(values)
         is_rising = is_rising and len(values) + 1 == len(self.dialect.sample)
-        if is_rising and (not self.dialect.header or self._is_index_of_times(values)):
+        if self._has_index_of_times() if self.dialect.header else is_rising:
             guesses.append(0)
         if guesses:
             self.warn(
@@ -198,10 +198,18 @@ class TimeFinder:
         self.warn(f"{self.names.path} has no time column; counting rows instead{hint}")
         return RowTimes()
 
-    def _is_index_of_times(self, values: Sequence[float]) -> bool:
+    def _has_index_of_times(self) -> bool:
         """A nameless first column of small whole numbers counts rows, though some may be missing."""
-        is_count = all(value.is_integer() for value in values) and not unit_since_1970(values[0])
-        return columns.is_nameless(self.dialect.header[0]) and not is_count
+        values = self._numbers(0)
+        if (
+            0 not in self.free
+            or len(self.names.header) == 1
+            or not columns.is_nameless(self.dialect.header[0])
+        ):
+            return False
+        if progression_of(values) is not Progression.ADVANCES:
+            return False
+        return bool(unit_since_1970(values[0])) or not all(value.is_integer() for value in values)
 
     def _from_column(self, index: int) -> RowTimes:
         source = f"the column {self.names.header[index]}"

@@ -236,3 +236,12 @@ def test_a_name_that_mentions_time_will_do_and_a_stated_rate_shows_its_unit(
 
 def test_a_duration_is_no_time(load):
     assert load(of_columns(x=NOISE, cycle_time=2 + NOISE / 9)).names == ["x", "cycle_time"]
+
+
+def test_a_bad_cell_in_a_nameless_time_is_refused_and_does_not_hide_the_time(load):
+    with pytest.raises(DataError, match="line 4: 'NaN' in column column1 is not a time"):
+        load([",x", "0.25,1", "0.5,2", "NaN,3", "1.0,4"])
+
+
+def test_a_name_in_capitals_mentions_time_too(load):
+    assert load(of_columns(x=NOISE, HOSTTIME=CLOCK)).times == CLOCK
