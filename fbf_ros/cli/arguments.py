@@ -10,6 +10,7 @@ from ..fbf.errors import SettingError
 from ..fbf.schema import Spec, specs
 from ..logs.options import CsvOptions
 from ..stream.config import ALGORITHMS, FILTER_PREFIX, Config, config_from_parameters
+from .log_formats import LOG_FORMATS
 
 # Which settings of Config each command takes as options. The rest matter only to the node.
 _CHANNELS = ("state", "observe", "input", "mode", "rotation", "angles", "degrees")
@@ -23,9 +24,19 @@ _MEANINGS_HERE = {
     "--model, else every column of numbers but time.",
     "rotation": "Four state channels that are one quaternion, in this order unless their names give another; "
     "--state need not list them. May be repeated. A message's whole quaternion field needs none.",
-    "model": "Start from this model file.",
+    "model": "Start from this model file, with its state reset. It keeps its settings, but for "
+    "--no-self-tuning.",
     "learning": "With --no-learning, the weights and the tuning are frozen.",
-    "forecast": "Also write the state this many seconds after each estimate.",
+    "forecast": "Also write the state this long after each estimate, in the unit of t.",
+    "input": "Known commands. A blank cell keeps the last value.",
+    "mode": "Labels on which the dynamics depend, such as a gear or a gait: text, a bool or an integer. A "
+    "blank cell keeps the last label, a new one is no error, and 2, 02 and 2.0 are one.",
+    "angles": "State channels in radians that wrap at ±π. A quaternion's roll and yaw always do.",
+    "degrees": "State channels that are angles in degrees, as ±180 or as 0 to 360. Estimates (within ±180) "
+    "and settings are in degrees; findings, and the x of your functions, in radians. A model remembers "
+    "the unit.",
+    "plugins": "Modules with parts of your own, to import first. Each is FILE.py, or a package.module on "
+    "Python's path or else in the working folder.",
     "urdf": "A URDF, whose joints the states are named after. Unset with --tip: a bag's robot_description.",
 }
 _COUNTERPARTS = {"time": "--time-field", "time_unit": "--time-field FIELD@UNIT", "time_field": "--time"}
@@ -89,10 +100,19 @@ def build_parser() -> argparse.ArgumentParser:
     def add_command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    filtering = add_command("filter", "Filter a CSV file or a bag.")
+    filtering = add_command("filter", "Filter a CSV file, a bag or a PX4 log.")
     _add_log(filtering, "OUT", "A CSV file, or - for standard output. From a bag: also NAME.mcap or FOLDER/.")
-    filtering.add_argument("--plot", metavar="FILE.png", help="Draw measurements, estimates and innovations.")
-    filtering.add_argument("--smooth", action="store_true", help="Let each row use the later rows too.")
+    filtering.add_argument(
+        "--plot",
+        metavar="FILE.png",
+        help="Draw up to 16 states and 16 observations, and the innovations. Also .svg and .pdf.",
+    )
+    filtering.add_argument(
+        "--smooth",
+        action="store_true",
+        help="Let each row use the later rows too. The log is held in memory. In a bag, the horizon "
+        "reaches both ways.",
+    )
     filtering.add_argument("--save-model", metavar="FILE", help="Save the model as it is at the end.")
     filtering.add_argument("-q", "--quiet", action="store_true", help="Print no summary, only warnings.")
     groups = {"channels": _CHANNELS, "what you know": _KNOWN}
@@ -110,6 +130,8 @@ def build_parser() -> argparse.ArgumentParser:
     _add_filter_settings(fitting, ("default",))
 
     inspecting = add_command("inspect", "Show what a log or a model file holds.")
+    inspecting.epilog = LOG_FORMATS
+    inspecting.formatter_class = argparse.RawDescriptionHelpFormatter
     inspecting.add_argument(
         "log", metavar="FILE", help="A model file; or a log, for which it proposes a command."
     )

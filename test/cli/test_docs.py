@@ -36,13 +36,18 @@ def follow(fbf, repository):
 
 
 def test_the_command_line_page(follow, read):
-    follow("command-line.md")
+    listing, *_ = follow("command-line.md")
+    assert "--state angle torque" in listing
     errors = {
         name: np.std(read(f"{name}.csv")["angle"] - np.sin(np.arange(300) / 25)) for name in ("out", "smooth")
     }
     assert errors["smooth"] < errors["out"] < 0.05
     assert read("known.csv")["rate"][150:] == pytest.approx(2 * np.cos(np.arange(150, 300) / 25), abs=0.3)
     assert len(read("paper.csv")["angle"]) == 300 and Path("out.png").exists()
+
+
+def test_the_help_lists_the_forms_of_log(fbf):
+    assert "comments (#, %, //)" in fbf("inspect --help").out
 
 
 def test_the_page_on_your_robot(follow, read, write_bag):
@@ -75,5 +80,5 @@ def test_the_page_on_teaching(follow, recordings, repository):
 def test_the_stated_limits_are_the_real_ones(repository):
     limits = (repository / "docs" / "command-line.md").read_text(encoding="utf-8").split("## Limits")[1]
     assert f"{MAX_LINE_LENGTH:,} characters and {MAX_COLUMNS:,} columns" in limits
-    assert f"| {MAX_CHANNELS} |" in limits and f"{MAX_BYTES // 2**10} KiB" in limits
+    assert f"{MAX_CHANNELS} channels" in limits and f"{MAX_BYTES // 2**10} KiB" in limits
     assert f"{MAX_UNPACKED_BYTES // 2**30} GiB" in limits

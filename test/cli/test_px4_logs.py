@@ -92,3 +92,11 @@ def test_it_can_be_inspected(fbf):
     assert "/sensor_gyro/1: ulog/msg/SensorGyro, 200 messages, 50 Hz" in listing
     assert "esc[0..1].rpm" in listing and "_padding" not in listing
     assert "200 rows" in fbf(command.replace("fbf ", "") + " --no-self-tuning").err
+
+
+def test_the_attitude_is_a_rotation_with_w_first(fbf, read):
+    command = f"filter flight.ulg --state q=vehicle_attitude:q --no-self-tuning {QUICK} --rotation"
+    advice = fbf(f"{command} q[0] q[1] q[2] q[3]").err.split("ArduPilot, give ")[1].splitlines()[0]
+    assert "warning" not in fbf(f"{command} {advice}").err
+    rates = [read("out.csv")[f"q[{axis}]_angular_velocity"][-1] for axis in (1, 2, 3)]
+    assert rates == pytest.approx([0, 0, 0.5], abs=0.01)
