@@ -61,8 +61,8 @@ def _verdicts(report: TeachingReport, layout: NamedLayout) -> list[str]:
     doubts = []
     if names := named(layout.freedoms, ~np.isfinite(report.rmse)):
         doubts.append(f"Too few rows have a reference to judge {names}.")
-    is_poor = report.rmse > POOR * report.spread
-    is_carried = is_poor & (report.carried_rmse < POOR * np.minimum(report.spread, report.rmse))
+    is_poor, cold = report.is_poor, np.maximum(report.rmse, np.median(report.std, 0))
+    is_carried = is_poor & (report.carried_rmse < POOR * np.minimum(report.spread, cold))
     is_carried &= report.reliance.max(0) >= LEAST_RELIANCE
     if names := named(layout.freedoms, is_carried):
         errors = ", ".join(f"{error:.3g}" for error in report.carried_rmse[is_carried])

@@ -85,7 +85,8 @@ def _smoothed(
     )
     ages = np.minimum(_rows_since(is_measured), _rows_since(is_measured[::-1])[::-1])
     for t, estimate in taught.items():
-        estimates[t] = blended(estimates[t], estimate, ages[t] > 0, ages[t] > EXPIRED, fbf._inner.angles)
+        own = estimates[t]
+        estimates[t] = blended(own, estimate, ages[t] > 0, ages[t] > EXPIRED, own.std, fbf._inner.angles)
     return estimates
 
 

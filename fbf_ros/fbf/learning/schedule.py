@@ -23,8 +23,9 @@ STRAIN_RATE, STRAIN_ALARM = 1 / 8, 2.0
 OVERHEAD, MOST_CREDIT = 256, 2048
 
 
-def milestones_for(channels: int) -> tuple[int, ...]:
-    return tuple(sorted(MILESTONES + (192, 384, 768, 1536) * (channels <= FEW_CHANNELS)))
+def milestones_for(channels: int, effort: float) -> tuple[int, ...]:
+    between = (192, 384, 768, 1536) if channels <= FEW_CHANNELS and effort >= 1 else ()
+    return tuple(sorted(MILESTONES + between))
 
 
 class Series(NamedTuple):

@@ -71,7 +71,7 @@ class Supervisor:
     def __init__(self, layout: Layout, settings: Settings, effort: float = 1.0) -> None:
         self.layout, self.settings = layout, settings
         self.effort = effort
-        self._milestones = milestones_for(layout.n_states + layout.n_observations)
+        self._milestones = milestones_for(layout.n_states, effort)
         self.model = guess(layout, settings, np.full((0, layout.stored_width), np.nan), "none").model
         self.history = History(layout)
         self.schedule = Schedule()

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import LARGEST, Floats
+from ..core.likelihoods import MOST_GAIN
 from ..errors import FunctionError, SettingError
 from ..layout import Layout
 from .chart import Chart
@@ -108,7 +109,8 @@ class KnownModels:
             spread = slopes @ covariance @ slopes.T
             if (spread.diagonal() < WIDE * noise).all():
                 break
-            aim = slopes.T @ np.linalg.solve(spread + np.diag(noise), errors[seen] + slopes @ move)
+            total = spread + np.diag(noise + spread.diagonal() / MOST_GAIN)
+            aim = slopes.T @ np.linalg.solve(total, errors[seen] + slopes @ move)
             cost = pull @ move + errors[seen] ** 2 @ (1 / noise)
             for share in 0.5 ** np.arange(6):
                 new_pull = pull + share * (aim - pull)

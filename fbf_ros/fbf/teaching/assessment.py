@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..estimate import Z_95
 from ..labels import SWITCHES
 from .examples import Rows
@@ -30,7 +30,7 @@ class TeachingReport:
         times: Shape (rows,): since the tail's start, in the unit of `dt`.
         reference, mean, std, errors: Shape (rows, n_states).
         outside: Shape (rows,): see `Estimate.outside`.
-        carried_rmse: Like `rmse`, but going on from the reference. NaN unless some `rmse` is poor.
+        carried_rmse: Like `rmse`, but going on from the reference. NaN unless some channel `is_poor`.
         raw_rmse: Shape (n_observations, n_states): of each observation's last value, taken for the channel.
     """
 
@@ -46,6 +46,16 @@ class TeachingReport:
     outside: Floats
     carried_rmse: Floats
     raw_rmse: Floats
+
+    @property
+    def is_poor(self) -> Mask:
+        """For each channel, whether the estimate says little of it."""
+        return _is_poor(self.rmse, self.std, self.spread)
+
+
+def _is_poor(rmse: Floats, std: Floats, spread: Floats) -> Mask:
+    """One cold start may be lucky, so the estimate's own doubt counts too."""
+    return np.maximum(rmse, np.median(std, 0) / 2) > POOR * spread
 
 
 @np.errstate(all="ignore")
@@ -72,9 +82,8 @@ def assess(rows: Rows, train: Callable[[Rows], TaughtModel | None], n_modes: int
     errors, taught = errors_of(mean), embedding.point(rows.reference[:split, space.channels])
     usual = embedding.values(embedding.nearest(np.nanmean(taught, 0), np.ones(taught.shape[1])))
     rmse, spread = _rms(errors), _rms(errors_of(usual))
-    carried = (
-        _rms(errors_of(_follow(model, tail, reference)[0])) if (rmse > POOR * spread).any() else np.nan * rmse
-    )
+    is_poor = _is_poor(rmse, whole(std), spread)
+    carried = _rms(errors_of(_follow(model, tail, reference)[0])) if is_poor.any() else np.nan * rmse
     coverage = (np.abs(errors) <= Z_95 * whole(std)).sum(0) / np.isfinite(errors).sum(0)
     observations = tail.signals[:, : rows.n_observations]
     newest = np.maximum.accumulate(np.isfinite(observations) * np.c_[: len(observations)])

@@ -13,6 +13,7 @@ from .features import SPANS
 
 WIDTHS = (1.0, 2.5, 6.0)  # of the kernels, in spreads
 MOST_STACKED = 5  # regressions, which bounds the work of a step
+UNEXPLAINED = 0.8  # of an observation's variance; a slope that explains less is chance, and would add up
 SKETCH = 64  # columns
 WARM_UP = np.array([0, 4, 16, 64, 256])  # periods after a cold start, at which its error is measured
 
@@ -154,6 +155,7 @@ def fit_observation(examples: Examples, n_observations: int, heeded: Mask) -> Ob
             weights[..., own] = result.weights
             noise[own] = np.square(result.errors).mean(0) + 1e-10
         noise[examples.features.gain[:n_observations] == 0] = 1.0
+        weights[..., noise > UNEXPLAINED] = 0.0
         found.append(Observation(basis, weights, heeded * 1.0, noise))
     return min(
         found, key=lambda each: np.log(each.noise).sum() + 0.03 * n_observations * (each is not found[0])

@@ -11,6 +11,8 @@ from .features import FAR, Features, Memory
 from .measurements import Inverse, Observation
 from .tracking import UNKNOWN, Candidate, Readings, Track
 
+UNTOLD = 1 / 6  # the variance of an element of a rotation's matrix: half that of a uniform rotation
+
 
 class State(NamedTuple):
     """`age` is the time since the signals began, and `blind` that since each coordinate's reference."""
@@ -123,9 +125,13 @@ class TaughtModel(NamedTuple):
         added = (0.3 * beyond) ** 2 + added[:m] * ~self.unread
         suspects = (excess > self.misfit) | (memory.repeats > features.repeats)[:o]
         is_far = (beyond > FAR * (space.high - space.low) + 1e-6).any() or features.is_far(memory)
+        slopes = space.embedding.slopes(point)
+        covariance = self._calibrated(covariance, added @ slopes**2, blind, novelty)
+        if len(space.rotations) and blind.max() == np.inf:
+            covariance += self._unknown_turns(slopes, blind)
         result = Result(
             space.values(point),
-            self._calibrated(covariance, added @ space.embedding.slopes(point) ** 2, blind, novelty),
+            covariance,
             space.values(prior[0, 0]),
             guessed[m:] * space.scale / self.period,
             variance[m:] * (space.scale / self.period) ** 2,
@@ -160,6 +166,14 @@ class TaughtModel(NamedTuple):
         covariance = covariance * np.sqrt(factors * factors[:, None]) + np.diag(added)
         scale = self.space.scale * np.sqrt(np.minimum(self.space.widest / covariance.diagonal(), 1.0))
         return covariance * scale * scale[:, None]
+
+    def _unknown_turns(self, slopes: Floats, blind: Floats) -> Floats:
+        """The variance of a heading that nothing tells. Linearising makes the filter think that it learns it."""
+        owner = self.space.embedding.owner
+        is_told = (self.inverse.variance[: len(owner)] < UNTOLD) | (blind[owner] < np.inf)
+        is_told |= ~np.isin(owner, self.space.rotations)
+        known = slopes[is_told]
+        return np.pi**2 / 3 * (np.eye(len(blind)) - np.linalg.pinv(known, 0.1) @ known)
 
     def _given(
         self, track: Track, mean: Floats, variance: Floats, rate: Floats, rate_variance: Floats

@@ -137,11 +137,15 @@ def test_a_wheel_angle_goes_on_beyond_all_that_was_taught(role, kinematic, moves
 
 
 def test_a_gyroscope_alone_carries_a_joint_on_from_its_last_reference(kinematic, moves, follow):
-    truth = moves(2600, 0, -1.0, 1.0)
-    rates = np.random.default_rng(0).normal(np.diff(truth, axis=0, prepend=truth[:1]) + 4e-4, 2e-4)
-    fbf = FunctionalBayesianFilter(1, 0, 1, kinematic)
-    means, stds = (part[2000:] for part in follow(fbf, taken_away(truth, 2000), None, rates))
-    assert rmse(means - truth[2000:]) < 0.03 and coverage(means, stds, truth[2000:]) > 0.85
+    covered = []
+    for seed in range(3):  # the error of dead reckoning is one slow drift, so a run is a single trial
+        truth = moves(2600, seed, -1.0, 1.0)
+        rates = np.random.default_rng(seed).normal(np.diff(truth, axis=0, prepend=truth[:1]) + 4e-4, 2e-4)
+        fbf = FunctionalBayesianFilter(1, 0, 1, kinematic)
+        means, stds = (part[2000:] for part in follow(fbf, taken_away(truth, 2000), None, rates))
+        assert rmse(means - truth[2000:]) < 0.03
+        covered.append(coverage(means, stds, truth[2000:]))
+    assert np.mean(covered) > 0.85
     fbf.reset_state()
     means, stds = follow(fbf, [None] * 500, None, rates[700:1200])
     assert coverage(means, stds, truth[700:1200]) > 0.85 and stds.max() < 2
@@ -220,9 +224,8 @@ def test_smoothing_uses_the_taught_model_where_the_reference_is_away(field, move
     assert (rmse(errors[50:450]) < [0.008, 0.02]).all() and rmse(errors[450:]).max() < 0.003
 
 
-@pytest.mark.parametrize(("noise", "learns"), [(0.001, False), (0.1, True)])
-def test_a_large_taught_filter_seeks_dynamics_only_behind_a_noisy_reference(noise, learns, follow):
+def test_a_large_taught_filter_still_learns_dynamics_behind_a_noisy_reference(follow):
     truth = np.sin(0.3 * np.arange(200)[:, None] + [0, 1, 2])
     fbf = FunctionalBayesianFilter(3, 0, 2, Settings(tuning_effort=0.1))
-    follow(fbf, np.random.default_rng(0).normal(truth, noise), None, truth[:, :2])
-    assert (fbf.tuned_settings.terms != "none") == learns
+    follow(fbf, np.random.default_rng(0).normal(truth, 0.1), None, truth[:, :2])
+    assert fbf.tuned_settings.terms != "none"

@@ -6,6 +6,7 @@ from scipy.signal import lfilter
 from scipy.spatial.transform import Rotation
 
 from fbf_ros.fbf import FunctionalBayesianFilter, Recording, Settings, fit, load_filter, teach
+from fbf_ros.fbf.teaching.fallback import EXPIRED
 from fbf_ros.systems import arm
 
 
@@ -109,13 +110,16 @@ def test_an_attitude_is_taught_and_the_report_is_what_a_cold_start_gives(has_com
     assert rms(cold.inv().apply([0, 0, 1]) - truth.inv().apply([0, 0, 1])) < 0.03
     if has_compass:
         assert rms((cold.inv() * truth).magnitude()) < 0.04 and report.rmse.max() < 0.05
+        assert not report.is_poor.any()
     else:  # nothing tells the heading, and the covariance says so
         spread = np.sqrt(fbf.step(None, None, seen[-1]).rotations[0].covariance.diagonal())
-        assert spread[2] > 0.7 and spread[:2].max() < 0.1 and report.rmse.max() > 0.1
+        assert spread[:2].max() < 0.1 and report.is_poor.any()
+        assert max(0.7, rms((cold.inv() * truth).magnitude()) / 2) < spread[2]
 
 
-def test_dynamics_that_predict_better_keep_their_say(pendulum, follow):
-    truth, measured, torques = pendulum(1000, noise=0.003)
+@pytest.mark.parametrize("gap", [200, 500])
+def test_dynamics_that_predict_better_keep_their_say(gap, pendulum, follow):
+    truth, measured, torques = pendulum(800 + gap, noise=0.003)
     measured[800:] = np.nan
     fbf = FunctionalBayesianFilter(1, 1, settings=Settings(tuning_effort=0.2))
     follow(fbf, measured[:800], torques[:800])
@@ -123,7 +127,7 @@ def test_dynamics_that_predict_better_keep_their_say(pendulum, follow):
     alone[0]._fallback, alone[0]._is_direct = None, True
     alone[1]._fallback.train()
     without, beside = (follow(each, measured[800:], torques[800:])[0] - truth[800:] for each in alone)
-    assert alone[1].health.is_standing_in and rms(beside) < 1.05 * rms(without)
+    assert alone[1].health.is_standing_in == (gap > EXPIRED) and rms(beside) < 1.05 * rms(without)
 
 
 def test_teaching_more_adds_new_ground_and_keeps_the_old(lab_model, moves, tips, follow):
