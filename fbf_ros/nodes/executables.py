@@ -46,7 +46,7 @@ def on_stop_signal(action: Callable[[], object]) -> None:
 
 
 def _run(module: str, node_class: str) -> int:
-    on_stop_signal(lambda: os._exit(0))  # nothing needs saving yet, and compiling can take long
+    on_stop_signal(lambda: os._exit(0))  # nothing needs saving yet, and training a taught model can take long
     use_one_blas_thread()
     name = node_class.removesuffix("Node").lower()
 

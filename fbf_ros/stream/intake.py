@@ -12,7 +12,7 @@ from .channels.catalogue import Catalogue
 from .channels.fields import SECOND
 from .config import Config
 from .health.notices import Level, Notices
-from .source import DISOWNED, DROPPED, LATE, NEW_FRAME, NOT_FINITE, REPEATED, Source
+from .source import DISOWNED, DROPPED, LATE, LOST, NEW_FRAME, NOT_FINITE, REPEATED, Source
 from .timing.frames import FrameWatch, Verdict, frame_text
 from .timing.horizon import Horizon
 from .timing.stamps import JUMP_AHEAD, JUMP_BACK, MESSAGES_TO_CONFIRM, Clock, Reading
@@ -23,6 +23,9 @@ from .timing.timeline import Overlap, Timeline
 DISCOVERY = 2 * SECOND
 # What reading a message of an unexpected type or shape can raise.
 _UNREADABLE = (FbfError, AttributeError, IndexError, TypeError)
+
+# (topic, message, time of receipt in nanoseconds)
+Received = tuple[str, Any, int]
 
 
 class Intake:
@@ -100,6 +103,11 @@ class Intake:
         self.watch_receiver_clock(receipt)
         self.sources[topic].note_receipt(receipt)
         self._drop(self.sources[topic], f"{topic}: {problem}", receipt)
+
+    def note_lost(self, topic: str, count: int) -> None:
+        """Count messages that were published and never received."""
+        source = self.sources[topic]
+        source.count(LOST, source.pace.last or 0, count)
 
     def absent(self, now: int, estimate: Estimate | None) -> tuple[int, ...]:
         """The states that are past their horizon at `now` on the receiver's clock, or were never measured."""

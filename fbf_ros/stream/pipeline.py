@@ -1,7 +1,7 @@
 """Messages in; stamped estimates, warnings and health out. No ROS, no threads and no clock of its own."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -11,12 +11,12 @@ from ..fbf.estimate import Estimate
 from ..fbf.protocol import Filter
 from ..fbf.schema import specs
 from .channels.fields import SECOND
-from .channels.roster import NamedLayout, load_model, with_channels_of
+from .channels.roster import load_model, with_channels_of
 from .config import Config
 from .health.advice import teaching_warning
 from .health.diagnostics import FILTER, UPDATE_FAILS, FilterWatch, Report, silence, topic_report
 from .health.notices import Level, Notice
-from .intake import Intake
+from .intake import Intake, Received
 from .publishing.outlet import Outlet
 from .publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output
 from .publishing.poses import MessageMaker
@@ -97,8 +97,9 @@ class Pipeline:
         return 1 / self.config.output_rate if self.config.output_rate else _IDLE_TICK_SECONDS
 
     def prepare(self) -> None:
-        """Load a step's code now, so that the first message does not wait for it."""
-        (self.filter or NamedLayout(("any",)).new_filter(Config())).prepare()
+        """Do now what the first message would otherwise wait for."""
+        if self.filter is not None:
+            self.filter.prepare()
 
     def describe(self, topic: str, message: Any) -> None:
         """Learn a topic's channels from one of its messages, or a blank one. Raises an FbfError."""
@@ -106,9 +107,23 @@ class Pipeline:
 
     def push(self, topic: str, message: Any, receipt: int) -> list[Output]:
         """Take one message. One of a filtered topic is overwritten, and comes back in an Output."""
-        self.intake.push(topic, message, receipt)
-        timeline = self.intake.timeline
-        return self._advance(timeline.end - timeline.awaits_companions())
+        return list(self.push_all([(topic, message, receipt)]))
+
+    def push_all(self, messages: Iterable[Received]) -> Iterator[Output]:
+        """Take messages that have waited together. However many are late, they cost one replay.
+
+        A late command or label changes nothing that is published, so its replay waits for the next step.
+        """
+        intake, timeline = self.intake, self.intake.timeline
+        is_measured = False
+        for topic, message, receipt in messages:
+            intake.push(topic, message, receipt)
+            is_measured = is_measured or intake.sources[topic].is_sensor
+            if not (self._stepper and self._stepper.must_replay):
+                yield from self._advance(timeline.ready_end)
+        stepper = self._stepper
+        if stepper and stepper.must_replay and (is_measured or not stepper.has_reached(timeline.ready_end)):
+            yield from self._advance(timeline.ready_end)
 
     def flush(self) -> list[Output]:
         """Stop waiting for other topics to deliver the newest stamp."""

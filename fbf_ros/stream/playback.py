@@ -2,16 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 from .channels.fields import SECOND
-from .intake import Intake
+from .intake import Intake, Received
 from .pipeline import Pipeline
 from .publishing.outputs import Output
 from .timing.timeline import Row
-
-# (topic, message, time of receipt in nanoseconds)
-Received = tuple[str, Any, int]
 
 
 def replay(pipeline: Pipeline, messages: Iterable[Received]) -> Iterator[tuple[Output, int]]:

@@ -19,6 +19,7 @@ from .timing.time_field import time_field_of
 # What `counts` counts, under the names that the diagnostics show.
 LATE, DROPPED, REPEATED, NOT_FINITE = "late, replayed", "dropped", "repeated stamps", "values not finite"
 DISOWNED, NEW_FRAME = "without a measurement", "changes of frame"
+LOST = "lost"
 
 _MAX_SHAPES = 256
 

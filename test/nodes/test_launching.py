@@ -26,12 +26,10 @@ from fbf_ros.nodes.transport.conversions import from_stamp, interface_class
 from fbf_ros.stream.config import config_from_parameters
 from fbf_ros.stream.config_file import read_parameters
 
-NUMPY = {"FBF_NO_NUMBA": "1"}  # quicker to start
 
-
-def launch(robot, name, environment=(), **arguments):
+def launch(robot, name, **arguments):
     words = [f"{key}:={value}" for key, value in (arguments | {"namespace": robot.namespace}).items()]
-    return robot.run([shutil.which("ros2"), "launch", "fbf_ros", f"{name}.launch.py", *words], environment)
+    return robot.run([shutil.which("ros2"), "launch", "fbf_ros", f"{name}.launch.py", *words])
 
 
 def press_ctrl_c(robot, process, session_members):
@@ -95,7 +93,7 @@ def test_a_missing_file_is_named_with_the_shipped_ones(robot):
 @pytest.mark.parametrize(("argument", "expected"), [({}, True), ({"use_sim_time": "false"}, False)])
 def test_the_clock_is_the_configurations_unless_an_argument_says(robot, tmp_path, argument, expected):
     (tmp_path / "mine.yaml").write_text('/**:\n  ros__parameters: {state: ["a:data"], use_sim_time: true}\n')
-    launch(robot, "estimator", NUMPY, config="mine.yaml", **argument)
+    launch(robot, "estimator", config="mine.yaml", **argument)
     (value,) = robot.call(GetParameters, "fbf/get_parameters", names=["use_sim_time"]).values
     assert value.bool_value == expected
 
@@ -125,7 +123,7 @@ def generate_launch_description():
 def test_included_under_a_namespace_with_names_and_a_shipped_configuration(robot, session_members, tmp_path):
     (tmp_path / "robot.launch.py").write_text(INCLUDER)
     command = [shutil.which("ros2"), "launch", "robot.launch.py", f"namespace:={robot.namespace[1:]}"]
-    process = robot.run(command, NUMPY)
+    process = robot.run(command)
     expected = {("same", robot.namespace), ("below", f"{robot.namespace}/arm")}
     robot.wait(lambda: expected <= set(robot.node.get_node_names_and_namespaces()))
     robot.wait(lambda: f"subscribed to {robot.namespace}/imu (sensor_msgs/msg/Imu)" in robot.log())
@@ -162,7 +160,7 @@ def test_a_file_from_param_dump_starts_the_node_as_it_was(robot, sensor, tmp_pat
     assert "null" in dumped and "depth: 7" in dumped
     first.terminate(), first.wait(30)
     robot.wait(lambda: not robot.node.count_subscribers("point"))
-    launch(robot, "estimator", NUMPY, config="dump.yaml")
+    launch(robot, "estimator", config="dump.yaml")
     assert dump() == dumped
     assert config_from_parameters(read_parameters(tmp_path / "dump.yaml")).filter.noise_std == (1e-5,)
 

@@ -22,6 +22,7 @@ from .topics import Topics
 from .worker import WorkerProcess, warm_up
 
 SEARCH_PERIOD = 0.05  # s between looks at the graph while an input's type is unknown
+STALL = 0.25  # s by which a tick is overdue if the whole process has stood still
 
 
 class Session:
@@ -37,6 +38,7 @@ class Session:
         self._topics = Topics(node, self.pipeline.config, self.pipeline)
         self._saver = Saver(self.pipeline, config.model)
         self._timers: dict[Callable[[], None], Timer] = {}
+        self._last_tick: float | None = None
         self.active = False
         self.pipeline.prepare()
         logger.info(f"the filter is ready after {time.monotonic() - began:.1f} s")
@@ -107,4 +109,11 @@ class Session:
             self._node.destroy_timer(self._timers.pop(self._search))
 
     def _tick(self) -> None:
-        self._topics.publish(self.pipeline.tick(self._node.get_clock().now().nanoseconds))
+        """One tick is left out after a stall, as the middleware has yet to hand over what came in it."""
+        now = time.monotonic()
+        is_overdue = self._last_tick is not None and now - self._last_tick > self.pipeline.tick_period + STALL
+        if is_overdue and not self._node.get_clock().ros_time_is_active:
+            self._last_tick = None
+        else:
+            self._last_tick = now
+            self._topics.tick()

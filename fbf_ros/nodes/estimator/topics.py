@@ -1,6 +1,6 @@
 """The estimator's data topics: finds each input's type, subscribes, and publishes what comes out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -19,12 +19,16 @@ from rclpy.subscription import Subscription
 from fbf_ros.fbf.errors import DataError, FbfError, SettingError
 from fbf_ros.msg import StateEstimate
 from fbf_ros.stream.config import Config
+from fbf_ros.stream.intake import Received
 from fbf_ros.stream.pipeline import Pipeline
 from fbf_ros.stream.publishing.outputs import Output, filtered_topic
 from fbf_ros.stream.publishing.poses import TF_TOPIC, pose_topics
 
 from ..transport.conversions import interface_class, serialised_estimate
 from ..transport.decoding import Decoder
+from ..transport.inbox import Arrival, Inbox
+from ..transport.losses import Losses
+from ..transport.wait_loop import with_message_info
 from .interface import ESTIMATE, FORECAST
 
 QUEUE_DEPTH = 500  # half a second at 1 kHz
@@ -38,10 +42,11 @@ class Topics:
 
     def __init__(self, node: Node, config: Config, pipeline: Pipeline) -> None:
         self._node, self._config, self._pipeline = node, config, pipeline
-        self._clock = node.get_clock()
         self._publishers: dict[str, Publisher] = {}
         self._subscriptions: dict[str, Subscription] = {}
         self._types: dict[str, str] = {}
+        self._decoders: dict[str, Decoder] = {}
+        self._losses: dict[str, Losses] = {}
 
         inputs = {self._resolved(topic) for topic in config.topics}
         for topic in (
@@ -52,6 +57,7 @@ class Topics:
         ):
             if topic != TF_TOPIC and self._resolved(topic) in inputs:
                 raise SettingError(f"{self._resolved(topic)} is both an input and an output of this node")
+        self._inbox = Inbox(node, self._on_arrivals)
         try:
             for topic in (ESTIMATE.name, FORECAST.name):
                 self._advertise(topic, StateEstimate)
@@ -77,28 +83,39 @@ class Topics:
             except FbfError as error:
                 self._pipeline.report_problem(topic, str(error))
 
-    def publish(self, outputs: Iterable[Output]) -> None:
-        for output in outputs:
-            message = serialised_estimate(output) if output.message is None else output.message
-            self._publishers[output.topic].publish(message)
+    def tick(self) -> None:
+        """Publish what time alone brings. Messages that wait go first, or they would look like silence."""
+        self._inbox.after_messages(lambda now: self._publish(self._pipeline.tick(now)))
 
     def mute(self) -> None:
+        self._inbox.clear()
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.popitem()[1])
 
     def close(self) -> None:
         self.mute()
+        self._inbox.close()
         while self._publishers:
             self._node.destroy_publisher(self._publishers.popitem()[1])
 
-    def _on_message(self, topic: str, decoder: Decoder, data: bytes) -> None:
-        receipt = self._clock.now().nanoseconds
-        try:
-            message = decoder.decode(data)
-        except DataError as error:
-            self._pipeline.intake.push_undecodable(topic, str(error), receipt)
-        else:
-            self.publish(self._pipeline.push(topic, message, receipt))
+    def _on_message(self, topic: str, data: bytes, info: Mapping[str, Any]) -> None:
+        self._losses[topic].note(info.get("publication_sequence_number"))
+        self._inbox.add(topic, data, info)
+
+    def _on_arrivals(self, arrivals: Iterable[Arrival]) -> None:
+        self._publish(self._pipeline.push_all(self._decoded(arrivals)))
+
+    def _decoded(self, arrivals: Iterable[Arrival]) -> Iterator[Received]:
+        for topic, data, receipt in arrivals:
+            try:
+                yield topic, self._decoders[topic].decode(data), receipt
+            except DataError as error:
+                self._pipeline.intake.push_undecodable(topic, str(error), receipt)
+
+    def _publish(self, outputs: Iterable[Output]) -> None:
+        for output in outputs:
+            message = serialised_estimate(output) if output.message is None else output.message
+            self._publishers[output.topic].publish(message)
 
     def _connect(self, topic: str) -> None:
         sources = self._node.get_publishers_info_by_topic(topic)
@@ -109,6 +126,8 @@ class Topics:
         if topic not in self._subscriptions:
             self._subscribe(topic, interface_class(self._types[topic]))
             self._node.get_logger().info(f"subscribed to {self._resolved(topic)} ({self._types[topic]})")
+        if lost := self._losses[topic].take([bytes(source.endpoint_gid) for source in sources]):
+            self._pipeline.intake.note_lost(topic, lost)
         for source in sources:
             sender = f"{self._resolved(topic)} is published"
             if source.topic_type != self._types[topic]:
@@ -128,7 +147,9 @@ class Topics:
         # Best effort matches a publisher of either reliability.
         qos = QoSProfile(depth=QUEUE_DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
         subscribe = partial(self._node.create_subscription, raw=True)
-        take = partial(self._on_message, topic, Decoder(kind))
+        self._decoders[topic] = Decoder(kind)
+        self._losses[topic] = Losses()
+        take = with_message_info(partial(self._on_message, topic))
         self._subscriptions[topic] = self._create(subscribe, kind, topic, take, qos)
 
     def _advertise(self, topic: str, kind: type) -> None:

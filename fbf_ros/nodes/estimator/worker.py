@@ -5,6 +5,7 @@ killed parent, and it refuses all work for good once one of them has died.
 """
 
 import contextlib
+import importlib
 import itertools
 import os
 import pickle
@@ -143,10 +144,8 @@ class WorkerProcess(Executor):
 
 
 def warm_up() -> None:
-    """A first job that loads the filter's code, so that the first tuning does not wait for that."""
-    from fbf_ros.fbf import FunctionalBayesianFilter
-
-    FunctionalBayesianFilter(1).prepare()
+    """A first job that imports the filter at an ordinary priority, ahead of the first tuning."""
+    importlib.import_module("fbf_ros.fbf.filter")
 
 
 def serve(descriptor: int, eager_calls: int, plugins: Sequence[str]) -> None:

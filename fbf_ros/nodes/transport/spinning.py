@@ -6,6 +6,7 @@ from typing import Any
 
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.guard_condition import GuardCondition
 from rclpy.node import Node
 from rclpy.subscription import Subscription
 from rclpy.timer import Timer
@@ -59,7 +60,9 @@ class _MessagesFirst(SingleThreadedExecutor):
         self.add_node(node)
 
     def can_execute(self, entity: Any) -> bool:
-        if not isinstance(entity, Subscription | Timer):
+        if isinstance(entity, GuardCondition) and shortcuts.are_allowed:
+            return False  # A wait uses up its trigger, which the shortcut would then miss.
+        if not isinstance(entity, Subscription | Timer | GuardCondition):
             if not self._wants_controls:
                 return False
             self._has_looked = True

@@ -14,14 +14,14 @@ from ..channels.units import settings_as_given
 from ..config import FILTER_PREFIX, Config
 from ..intake import Intake
 from ..publishing.outputs import Output
-from ..source import DISOWNED, DROPPED, LATE, NEW_FRAME, NOT_FINITE, REPEATED, Source
+from ..source import DISOWNED, DROPPED, LATE, LOST, NEW_FRAME, NOT_FINITE, REPEATED, Source
 from ..timing.stepper import Stepper
 from .advice import Advice, advice_of, skipped_by
 from .notices import Level, Notices
 
 FILTER = "filter"
 UPDATE_FAILS = "the update fails: "
-_COUNTED = (DROPPED, LATE, REPEATED, NOT_FINITE, DISOWNED, NEW_FRAME)
+_COUNTED = (LOST, DROPPED, LATE, REPEATED, NOT_FINITE, DISOWNED, NEW_FRAME)
 # A fault is reported for this long after it has passed, so that a reader at 1 Hz sees it.
 LINGER = 3 * SECOND
 # The mean squared normalised innovation beyond which the covariance is not to be trusted.
@@ -215,6 +215,7 @@ def topic_report(source: Source, intake: Intake, config: Config, now: int, is_st
     if problem := source.problem or missing_elements(source):
         report.flag(Level.ERROR, problem)
     for fault, text in (
+        (LOST, "messages are being lost, by a full queue or by the network"),
         (DROPPED, "messages are being dropped"),
         (NOT_FINITE, "values are not finite"),
         (DISOWNED, "messages say that they hold no measurement"),

@@ -46,10 +46,18 @@ class Stepper:
         timeline.changed = timeline.end
         timeline.break_off()
 
+    @property
+    def must_replay(self) -> bool:
+        """Whether a late message has changed a step that was taken."""
+        return self._timeline.changed < self._position
+
+    def has_reached(self, end: int) -> bool:
+        return self._position >= end
+
     def advance(self, end: int) -> Iterator[tuple[Sample, Row, Estimate]]:
         """Step up to the position `end`, and yield after each step that succeeds."""
         timeline = self._timeline
-        if timeline.changed < self._position:
+        if self.must_replay:
             self._rewind(timeline.changed)
         timeline.changed = timeline.end
         while self._position < end:
@@ -77,6 +85,7 @@ class Stepper:
     def settle(self) -> None:
         """Make the steps so far final. Needed before any change to the filter that a replay would undo."""
         self._timeline.trim(self._position)
+        self._timeline.changed = self._timeline.end
         self._checkpoints.clear()
 
     def detach_state(self) -> None:

@@ -157,7 +157,12 @@ class Timeline:
             self._labels.at(self.keys["mode"], sample.stamp, 0, 0) if self.keys["mode"] else None,
         )
 
-    def awaits_companions(self) -> bool:
+    @property
+    def ready_end(self) -> int:
+        """The end of the samples that wait for no other topic."""
+        return self.end - self._awaits_companions()
+
+    def _awaits_companions(self) -> bool:
         """Whether the newest sample lacks a channel that came with the very stamps of the last two."""
         if len(self.samples) < 2 or len(self.samples[-1].values) == self._channel_count:
             return False

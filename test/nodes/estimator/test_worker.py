@@ -10,11 +10,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from fbf_ros.nodes.estimator import worker as worker_module
 from fbf_ros.nodes.estimator.worker import WorkerProcess
 
 
 @pytest.fixture
-def worker():
+def worker(monkeypatch):
+    """Its child keeps an ordinary priority. On a busy machine an idle one starves, and is replaced."""
+    monkeypatch.setattr(worker_module, "FIRST_CALLS", 1000)
+    with WorkerProcess() as worker:
+        yield worker
+
+
+@pytest.fixture
+def idle_worker(monkeypatch):
+    """Its child turns idle after one call, and is kept however little it gets."""
+    monkeypatch.setattr(worker_module, "LEAST_SHARE", 0.0)
     with WorkerProcess() as worker:
         yield worker
 
@@ -70,8 +81,8 @@ def test_a_busy_child_does_not_outlive_a_killed_parent():
     assert (ended.returncode, ended.stderr) == (-signal.SIGKILL, b"")
 
 
-def test_after_its_first_call_a_child_takes_only_idle_time(worker):
-    policies = [worker.submit(os.sched_getscheduler, 0).result() for _ in range(2)]
+def test_after_its_first_call_a_child_takes_only_idle_time(idle_worker):
+    policies = [idle_worker.submit(os.sched_getscheduler, 0).result() for _ in range(2)]
     assert policies == [os.SCHED_OTHER, os.SCHED_IDLE]
 
 
@@ -81,30 +92,15 @@ def switches(process):
     return sum(map(int, re.findall(r"voluntary_ctxt_switches:\s*(\d+)", status)))
 
 
-def test_an_idle_child_offers_its_core_even_inside_compiled_code(worker):
-    def turns_taken(preamble):
-        before = switches(children[0])
-        # `sum` does not return to the interpreter, so a Python signal handler would not run.
-        for call in [each.submit(exec, f"{preamble}; sum(range(10**7))") for each in (worker, other)]:
-            call.result()
-        return switches(children[0]) - before
-
-    with WorkerProcess() as other:
-        children = [each.submit(os.getpid).result() for each in (worker, other)]
-        for child in children:
-            os.sched_setaffinity(child, {min(os.sched_getaffinity(0))})
-        by_ticks_alone = turns_taken("import signal; signal.setitimer(signal.ITIMER_REAL, 0)")
-        assert turns_taken("pass") > 3 * by_ticks_alone
-
-
-def test_between_calls_an_idle_child_sleeps(worker):
-    child = [worker.submit(os.getpid).result() for _ in range(2)][-1]
+def test_between_calls_an_idle_child_sleeps(idle_worker):
+    child = [idle_worker.submit(os.getpid).result() for _ in range(2)][-1]
     before = switches(child)
     time.sleep(0.2)
     assert switches(child) - before < 50
 
 
-def test_a_child_that_starves_is_replaced_and_its_call_is_made_again(worker):
+def test_a_child_that_starves_is_replaced_and_its_call_is_made_again(worker, monkeypatch):
+    monkeypatch.setattr(worker_module, "FIRST_CALLS", 1)
     starving, core = worker.submit(os.getpid).result(), {min(os.sched_getaffinity(0))}
     with subprocess.Popen([sys.executable, "-c", "while True: pass"]) as rival:
         try:

@@ -1,0 +1,68 @@
+"""Empty the queues of a node's topics before any of their messages is worked on."""
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from rclpy.node import Node
+
+from .backlog import Backlog
+
+MOST_MESSAGES = 4000  # after which a flood that never pauses is worked on
+
+Arrival = tuple[str, bytes, int]  # topic, data, and time of receipt in nanoseconds on the node's clock
+
+
+class Inbox:
+    """Gives `deliver` all messages that wait, in the order of their arrival.
+
+    A guard condition is served after the subscriptions of the same wait. So when it comes round and no
+    message has been added since it was triggered, the queues are empty.
+    """
+
+    def __init__(self, node: Node, deliver: Callable[[list[Arrival]], None]) -> None:
+        self._node = node
+        self._clock = node.get_clock()
+        self._deliver = deliver
+        self._backlog = Backlog(time.time_ns())
+        self._guard = node.create_guard_condition(self._on_guard)
+        self._size_at_trigger: int | None = None
+        self._timed_work: Callable[[int], None] | None = None
+
+    def add(self, topic: str, data: bytes, info: Mapping[str, Any]) -> None:
+        self._backlog.add(topic, data, info.get("source_timestamp") or 0, time.time_ns())
+        if self._size_at_trigger is None:
+            self._trigger()
+
+    def after_messages(self, work: Callable[[int], None]) -> None:
+        """Call `work` with the node's time, once all that waits has been delivered."""
+        self._timed_work = work
+        if self._size_at_trigger is None:
+            self._trigger()
+
+    def clear(self) -> None:
+        self._backlog = Backlog(time.time_ns())
+        self._timed_work = None
+
+    def close(self) -> None:
+        self._node.destroy_guard_condition(self._guard)
+
+    def _trigger(self) -> None:
+        self._size_at_trigger = len(self._backlog)
+        self._guard.trigger()
+
+    def _on_guard(self) -> None:
+        if (self._size_at_trigger or 0) < len(self._backlog) < MOST_MESSAGES:
+            self._trigger()
+            return
+        self._size_at_trigger = None
+        emptied = time.time_ns()
+        if arrivals := self._backlog.release():
+            if self._clock.ros_time_is_active:
+                now = self._clock.now().nanoseconds
+                arrivals = [(topic, data, now) for topic, data, _ in arrivals]
+            self._deliver(arrivals)
+        if work := self._timed_work:
+            self._timed_work = None
+            self._backlog.settle(emptied)
+            work(self._clock.now().nanoseconds if self._clock.ros_time_is_active else emptied)
