@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 from rosbags.typesys import get_types_from_msg
 
 from ..fbf.errors import DataError
+from ..fbf.files import scratch_folder
 from ..stream.channels.fields import SECOND
 from ..stream.config import NODE_NAME
 from ..stream.publishing.outputs import ESTIMATE_TYPE, Output
@@ -77,9 +77,7 @@ def new_bag(path: str, types: Mapping[str, str], definitions: Mapping[str, Any])
     is_lone_file = target.suffix.lower() == ".mcap"
     if not is_lone_file and os.path.lexists(target):
         raise DataError(f"{path} exists already; a bag folder is never overwritten")
-    with tempfile.TemporaryDirectory(
-        prefix=f".{target.name}.", suffix=".partial", dir=target.parent
-    ) as scratch:
+    with scratch_folder(target) as scratch:
         folder = Path(scratch, target.stem)
         distribution = RosDistribution(types.values(), definitions)
         with McapBag(folder, distribution.name) as bag:

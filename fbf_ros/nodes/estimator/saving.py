@@ -3,6 +3,7 @@
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from fbf_ros.fbf.errors import FbfError, ModelFileError
+from fbf_ros.fbf.files import clear_leftovers
 from fbf_ros.stream.pipeline import Pipeline
 
 
@@ -14,6 +15,8 @@ class Saver:
         self._thread = ThreadPoolExecutor(1)
         self._writing: Future[None] | None = None
         self.problem: str | None = None  # why the newest finished save failed
+        if path:
+            clear_leftovers(path)
 
     @property
     def has_model(self) -> bool:

@@ -1,7 +1,9 @@
 """Model files and the running node."""
 
 import json
+import os
 import resource
+import signal
 import zipfile
 
 import numpy as np
@@ -43,18 +45,30 @@ def test_a_full_disk_leaves_the_last_good_file_and_is_reported(robot, sensor, tm
     robot.diagnosis("filter", lambda s: str(model) not in s.message)
 
 
+def stops_in_mid_save(process, folder):
+    """If it was not saving, it goes on."""
+    process.send_signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, process.pid, os.WSTOPPED)
+    if not (is_saving := any(folder.glob(".*partial"))):
+        process.send_signal(signal.SIGCONT)
+    return is_saving
+
+
 def test_a_killed_node_starts_again_from_its_autosave_and_saves_when_stopped(robot, sensor, tmp_path):
     model = tmp_path / "model.fbf"
-    killed = robot.estimator(model=str(model), autosave_period=1e-3)  # so it is always in mid-save
+    killed = robot.estimator(model=str(model), autosave_period=1e-3)  # so it is mostly in mid-save
     teach(robot, sensor, 300)
     robot.wait(lambda: model.exists() and load_filter(model).health.steps == 300)
+    robot.wait(lambda: stops_in_mid_save(killed, tmp_path))
     killed.kill()
     killed.wait()
+    assert list(tmp_path.glob(".*partial"))
 
     again = robot.estimator(within="/again", model=str(model), autosave_period=1000)
     estimates = robot.collect(StateEstimate, "again/fbf/estimate")
     point = robot.publisher(PointStamped, "again/point", node="again/fbf")
     assert robot.exchange(point, sensor(0.5), estimates).status == StateEstimate.TRACKING
+    assert not list(tmp_path.glob(".*partial"))
     again.terminate()
     assert again.wait(60) == 0
     assert load_filter(model).health.steps > 300
