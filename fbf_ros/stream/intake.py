@@ -86,6 +86,9 @@ class Intake:
             source.count(DISOWNED, receipt)
         elif not reading.signs and math.isnan(sum(reading.values.values())):
             source.count(NOT_FINITE, receipt, sum(map(math.isnan, reading.values.values())))
+        if names := source.newly_without_variance(reading):
+            text = f"message_variance does nothing for {', '.join(names)} so far: {topic} gives no variance"
+            self.notices.say(Level.WARN, text)
         if reading.stamp > 0 and not source.guard.is_frozen(reading):
             self._admit(source, reading)
             return

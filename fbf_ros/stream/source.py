@@ -1,6 +1,7 @@
 """One subscribed topic: how its messages are read, and what has been seen of it."""
 
 import copy
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -22,6 +23,7 @@ DISOWNED, NEW_FRAME = "without a measurement", "changes of frame"
 LOST = "lost"
 
 _MAX_SHAPES = 256
+_READINGS_TO_GIVE_A_VARIANCE = 20  # A driver may know none until it has settled.
 
 
 class Source:
@@ -56,6 +58,8 @@ class Source:
         self.problem = self.frame_change = ""
         self.element_names: dict[str, None] = {}
         self._uses_variance = topic in config.message_variance
+        self._without_variance: Counter[str] = Counter()  # by channel key: readings before its first
+        self._with_variance: set[str] = set()
         self._seen: set[str] = set()
         self.set_channels((), ())
 
@@ -116,6 +120,22 @@ class Source:
             binding.read_labels(message),
             self.time_field,
         )
+
+    def newly_without_variance(self, reading: Reading) -> list[str]:
+        """The names of the sensors whose readings show, with this one, that `message_variance` finds none."""
+        if not self._uses_variance:
+            return []
+        self._with_variance.update(reading.variances)
+        lacking = [
+            channel
+            for channel in self._channels
+            if channel.role != "input"
+            and channel.key not in self._with_variance
+            and not math.isnan(reading.values.get(channel.key, math.nan))
+            and not (channel.is_of_whole and channel.path[-1] == "w")
+        ]
+        self._without_variance.update(channel.key for channel in lacking)
+        return [c.name for c in lacking if self._without_variance[c.key] == _READINGS_TO_GIVE_A_VARIANCE]
 
     def note_receipt(self, receipt: int) -> None:
         self.received += 1

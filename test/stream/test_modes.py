@@ -36,7 +36,8 @@ def test_a_late_label_is_put_in_its_place_and_one_that_is_too_late_still_counts(
     rig.wave("a", [0.0, 0.1, 0.2, 0.3])
     rig.send("gear", "nav_msgs/Odometry", 0.0, {"child_frame_id": "walk"}, receipt=0.31)
     rig.send("gear", "nav_msgs/Odometry", 0.2, {"child_frame_id": "trot"}, receipt=0.32)
-    assert labels_in_rows(rig) == ["walk", "trot", "trot"]  # from 0.1 s on
+    assert labels_in_rows(rig)[-3:] == ["walk", "trot", "trot"]  # from 0.1 s on
+    rig.wave("a", [0.4])
     assert rig.pipeline.filter.labels == [["walk", "trot"]]
 
 

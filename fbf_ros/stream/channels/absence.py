@@ -7,10 +7,10 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from .fields import Route, field_names, find_covariance, follow, is_quaternion
+from .covariances import COORDINATES, find_covariance
+from .fields import Route, field_names, follow, is_quaternion
 
 _NO_FIX, _STATUS_UNSET = -1, -2  # as in sensor_msgs/NavSatStatus
-_COORDINATES = ("latitude", "longitude", "altitude")
 _LIMITS = {"range": ("min_range", "max_range"), "ranges": ("range_min", "range_max")}
 
 
@@ -84,15 +84,13 @@ def find_signs(message: Any, route: Route) -> list[Sign]:
     signs: list[Sign] = []
     if is_quaternion(follow(message, route[:-1])):
         signs.append(QuaternionSign(route[:-1]))
-    if (place := find_covariance(message, route)) and place[2] > 1:
-        signs.append(CovarianceSign(place[0]))
+    if (place := find_covariance(message, route)) and place[0].side > 1:
+        signs.append(CovarianceSign(place[0].route))
     *owner, name = route[:-1] if isinstance(route[-1], int) else route
     part = follow(message, tuple(owner))
     siblings = field_names(part)
-    if name in _COORDINATES and "status" in field_names(getattr(part, "status", None)):
+    if name in COORDINATES and "status" in field_names(getattr(part, "status", None)):
         signs.append(FixSign(tuple(owner)))
-        if "position_covariance" in siblings:
-            signs.append(CovarianceSign((*owner, "position_covariance")))
     if name in _LIMITS and set(limits := _LIMITS[str(name)]) <= set(siblings):
         signs.append(RangeSign(route, (*owner, limits[0]), (*owner, limits[1])))
     return signs

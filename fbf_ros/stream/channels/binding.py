@@ -5,7 +5,7 @@ import math
 import numbers
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,15 +15,23 @@ from ...fbf.estimate import Estimate
 from . import fields
 from .absence import Sign, find_signs
 from .catalogue import Channel
+from .covariances import Covariance, find_covariance
 from .fields import AXES, EULER_ANGLES, Route, follow
 from .label_values import as_label, is_label
 from .quaternion import euler_angles, euler_axes, set_euler_angles
-from .selectors import path_text
+from .selectors import path_text, scaled
 
 # Drivers write a vast variance to say that they have none.
 LARGEST_VARIANCE = 1e30
 # Beyond this a value is no measurement, and its square would not be finite for long.
 LARGEST_VALUE = 1e100
+
+
+class _State(NamedTuple):
+    """The state that a number measures, and the factor from that number to the state."""
+
+    number: int
+    scale: float
 
 
 @dataclass
@@ -34,7 +42,7 @@ class _Group:
     is_euler: bool
     is_array: bool
     steps: dict[str, Any] = field(default_factory=dict)  # channel key: field name or index
-    states: dict[Any, int] = field(default_factory=dict)  # field name or index: state index
+    states: dict[Any, _State] = field(default_factory=dict)  # by field name or index
 
 
 class Binding:
@@ -48,8 +56,9 @@ class Binding:
 
     def __init__(self, message: Any, channels: Sequence[Channel], states: Sequence[str]) -> None:
         groups: dict[tuple[Route, bool], _Group] = {}
-        self._variances: dict[str, tuple[Route, int]] = {}
-        self._matrices: dict[tuple[Route, int], dict[int, int]] = {}  # (route, rows): {row: state index}
+        self._variances: dict[str, tuple[Covariance, int]] = {}
+        self._matrices: dict[Covariance, dict[int, _State]] = {}  # by row
+        self._scales: dict[str, float] = {}  # by channel key, but for those of 1
         self._signs: dict[Sign, list[str]] = {}  # with the keys of the channels that each one speaks for
         self._labels: dict[str, Route] = {}
         self._rolls: set[int] = set()  # the states that are the roll of a whole quaternion
@@ -72,19 +81,23 @@ class Binding:
             )
             step = EULER_ANGLES.index(str(route[-1])) if is_euler else route[-1]
             group.steps[channel.key] = step
+            if channel.scale != 1:
+                if channel.is_of_whole and fields.is_quaternion(follow(message, route[:-1])):
+                    raise DataError(f"{channel.name}: a whole quaternion takes no factor; name its angles")
+                self._scales[channel.key] = channel.scale
             if channel.role == "state":
-                group.states[step] = self.states[channel.key] = states.index(channel.name)
+                self.states[channel.key] = states.index(channel.name)
+                group.states[step] = _State(self.states[channel.key], channel.scale)
                 if channel.is_of_whole and is_euler and step == 0:
-                    self._rolls.add(group.states[step])
+                    self._rolls.add(self.states[channel.key])
             if channel.role == "observe" and channel.is_of_whole:
                 route = _about_its_axis(message, route)
             for sign in find_signs(message, route):
                 self._signs.setdefault(sign, []).append(channel.key)
-            if place := fields.find_covariance(message, route):
-                matrix, row, side = place
-                self._variances[channel.key] = (matrix, row * (side + 1) if side > 1 else -1)
+            if place := find_covariance(message, route):
+                matrix, row = self._variances[channel.key] = place
                 if channel.role == "state":
-                    self._matrices.setdefault((matrix, side), {})[row] = group.states[step]
+                    self._matrices.setdefault(matrix, {})[row] = group.states[step]
         self._groups = list(groups.values())
         self.keys = frozenset(key for group in self._groups for key in group.steps).union(self._labels)
         filtered = {group.route: group.states for group in self._groups if group.states}
@@ -106,6 +119,8 @@ class Binding:
             is_indexed = group.is_euler or group.is_array
             for key, step in group.steps.items():
                 values[key] = float(part[step] if is_indexed else getattr(part, step))
+        for key, scale in self._scales.items():
+            values[key] = scaled(values[key], scale)
         for sign in signs:
             values.update(dict.fromkeys(self._signs[sign], math.nan))
         if sum(map(abs, values.values())) < LARGEST_VALUE:
@@ -120,11 +135,10 @@ class Binding:
     def read_variances(self, message: Any) -> dict[str, float]:
         """The variances that the message knows, by channel key."""
         known = {}
-        for key, (route, index) in self._variances.items():
-            part = follow(message, route)
-            variance = float(part if index < 0 else part[index])
+        for key, (matrix, row) in self._variances.items():
+            variance = matrix.variance(message, row)
             if 1 / LARGEST_VARIANCE < variance < LARGEST_VARIANCE:
-                known[key] = variance
+                known[key] = variance * self._scales.get(key, 1.0) ** 2
         return known
 
     def fill(
@@ -147,11 +161,16 @@ class Binding:
             disowned |= states
             kept |= states if sign.is_the_value else set()
         for group in self._groups:
-            if values := {step: mean[state] for step, state in group.states.items() if state not in kept}:
+            if values := {
+                step: mean[c] / scale for step, (c, scale) in group.states.items() if c not in kept
+            }:
                 _write(message, group, values)
-        for (route, side), rows in self._matrices.items():
-            if known := {row: state for row, state in rows.items() if state not in disowned}:
-                _write_covariance(message, route, side, known, self._covariance(estimate, known))
+        for matrix, rows in self._matrices.items():
+            if known := {row: state.number for row, state in rows.items() if state.number not in disowned}:
+                scales = [rows[row].scale for row in known]
+                matrix.write(
+                    message, list(known), self._covariance(estimate, known) / np.outer(scales, scales)
+                )
         if self._rates and rate is not None:
             self._write_rates(message, _blanked(rate, absent))
         for sign in self._signs if absent else ():
@@ -178,8 +197,8 @@ class Binding:
         joints = len(message.position)
         # The array cannot have holes, so a joint of which nothing is known gets NaN, as in ros2_control.
         velocity = list(message.velocity) if len(message.velocity) == joints else [math.nan] * joints
-        for joint, state in self._rates.items():
-            velocity[joint] = rates[state]
+        for joint, (state, scale) in self._rates.items():
+            velocity[joint] = rates[state] / scale
         message.velocity = np.array(velocity) if isinstance(message.velocity, np.ndarray) else velocity
 
 
@@ -211,18 +230,6 @@ def _write(message: Any, group: _Group, values: dict[Any, float]) -> None:
         for index, value in values.items():
             part[index] = value if is_float else _like(part[index], value)
         _replace(message, group.route, part)
-
-
-def _write_covariance(message: Any, route: Route, side: int, rows: dict[int, int], values: Floats) -> None:
-    if side == 1:
-        _replace(message, route, float(values[0, 0]))
-        return
-    matrix = np.array(follow(message, route), dtype=float).reshape(side, side)
-    filled = list(rows)
-    # Old correlations with the fields that pass through could make the whole indefinite.
-    matrix[filled, :] = matrix[:, filled] = 0.0
-    matrix[np.ix_(filled, filled)] = values
-    _replace(message, route, matrix.ravel())
 
 
 def _replace(message: Any, route: Route, value: Any) -> None:

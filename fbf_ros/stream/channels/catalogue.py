@@ -38,6 +38,7 @@ class Channel:
     topic: str
     path: FieldPath
     is_of_whole: bool = False
+    scale: float = 1.0
 
     @cached_property
     def key(self) -> str:
@@ -92,9 +93,9 @@ class Catalogue:
     def channels(self) -> list[Channel]:
         """State sensors, then observations, inputs and modes."""
         return self._unheard + [
-            Channel(s.role, s.name_of(element), s.topic, s.path + element, self._is_of_whole(s, element))
+            Channel(s.role, s.name_of(e), s.topic, s.path + e, self._is_of_whole(s, e), s.scale)
             for s in self._selectors
-            for element in self._elements[s]
+            for e in self._elements[s]
         ]
 
     @property
@@ -109,6 +110,7 @@ class Catalogue:
             if c.role == "state"
             and c.path[-1:] in (("roll",), ("yaw",))
             and (c.topic, c.path) not in self._plain_numbers
+            and abs(c.scale) == 1  # Else it is no longer in radians, and wraps only if declared to.
         ]
         config = self._config
         degrees = _expanded(config.degrees, sensors + config.unmeasured)

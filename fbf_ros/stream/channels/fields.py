@@ -21,7 +21,6 @@ EULER_ANGLES = ("roll", "pitch", "yaw")
 SECOND = 10**9
 _ARRAYS = (list, tuple, array.array, np.ndarray)
 _NOT_DATA = ("header", "layout", "variance", "covariance")
-_FIRST_ROW_IN_6X6 = {"position": 0, "linear": 0, "orientation": 3, "angular": 3}
 
 
 def field_names(part: Any) -> tuple[str, ...]:
@@ -143,27 +142,6 @@ def elements(message: Any, path: FieldPath) -> list[FieldPath]:
 
 def is_euler_angle(message: Any, route: Route) -> bool:
     return bool(route) and route[-1] in EULER_ANGLES and is_quaternion(follow(message, route[:-1]))
-
-
-def find_covariance(message: Any, route: Route) -> tuple[Route, int, int] | None:
-    """Where a message keeps the variance of the number at `route`: (route, row, rows of the matrix).
-
-    A lone variance, as in Temperature, counts as a matrix of one row.
-    """
-    if "variance" in field_names(follow(message, route[:-1])):
-        is_reading = route[-1] not in ("field_of_view", "min_range", "max_range", "radiation_type")
-        return ((*route[:-1], "variance"), 0, 1) if is_reading else None
-    axes = EULER_ANGLES if is_quaternion(follow(message, route[:-1])) else AXES
-    if len(route) < 2 or route[-1] not in axes:
-        return None
-    vector, row = route[-2], axes.index(route[-1])
-    if f"{vector}_covariance" in field_names(follow(message, route[:-2])):
-        matrix, side = (*route[:-2], f"{vector}_covariance"), 3
-    elif vector in _FIRST_ROW_IN_6X6 and "covariance" in field_names(follow(message, route[:-3])):
-        matrix, side, row = (*route[:-3], "covariance"), 6, row + _FIRST_ROW_IN_6X6[str(vector)]
-    else:
-        return None
-    return (matrix, row, side) if np.size(follow(message, matrix)) == side * side else None
 
 
 def _index(key: str, names: Sequence[str]) -> int | None:

@@ -1,8 +1,8 @@
-"""The text that names a channel: `[NAME=]TOPIC:FIELD`. It is parsed, never evaluated."""
+"""The text that names a channel: `[NAME=[FACTOR*]]TOPIC:FIELD`. It is parsed, never evaluated."""
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...fbf.errors import SettingError
 
@@ -13,7 +13,34 @@ NUMBER_ROLES = ("state", "observe", "input")
 ROLES = (*NUMBER_ROLES, "mode")
 
 _STEP = r"\.[A-Za-z]\w*|\[[^\[\]]+\]"
-_SELECTOR = re.compile(r"(?:(?P<alias>[^=:]+)=)?\s*(?P<topic>[\w/~]+)\s*:(?P<field>.*)", re.DOTALL)
+_SELECTOR = re.compile(r"(?:(?P<alias>[^=:]+)=)?(?P<source>[^=:]+):(?P<field>.*)", re.DOTALL)
+_TOPIC = re.compile(r"[\w/~]+")
+_FACTOR = re.compile(r"\s*(?:(?P<number>[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*\*|-)")
+_SMALLEST_SCALE, _LARGEST_SCALE = 1e-30, 1e30
+
+
+def split_scale(source: str) -> tuple[float, str]:
+    """The factor of a source such as `-gyro` or `0.001*range`, and the rest. It is 1 where there is none."""
+    if not (match := _FACTOR.match(source)):
+        return 1.0, source.strip()
+    return float(match["number"] or -1), source[match.end() :].strip()
+
+
+def check_scale(scale: float, role: str, alias: str, entry: str) -> None:
+    """A scaled channel needs a name, as it must not pass for the field that it is read from."""
+    if scale == 1:
+        return
+    if role == "mode":
+        raise SettingError(f"mode: {entry!r} is a label, so it takes no sign or factor")
+    if not _SMALLEST_SCALE <= abs(scale) <= _LARGEST_SCALE:
+        raise SettingError(f"{role}: the factor in {entry!r} must be from 1e-30 to 1e30 in size")
+    if not alias:
+        raise SettingError(f"{role}: a channel with a sign or a factor needs a name, as in NAME={entry}")
+
+
+def scaled(value: float, scale: float) -> float:
+    """Rounded, so that 9 * 0.001 equals a `filter.invalid_value` or a limit that is written as 0.009."""
+    return float(f"{value * scale:.15g}")
 
 
 def parse_path(text: str) -> FieldPath | None:
@@ -47,17 +74,21 @@ class Selector:
     topic: str
     path: FieldPath
     alias: str = ""
+    scale: float = field(default=1.0, compare=False)
 
     @classmethod
     def parse(cls, role: str, text: str) -> "Selector":
         match = _SELECTOR.fullmatch(text.strip())
         path = parse_path(match["field"].strip()) if match else None
-        if match is None or path is None:
+        scale, topic = split_scale(match["source"] if match else "")
+        if match is None or path is None or not _TOPIC.fullmatch(topic):
             raise SettingError(
-                f"{role}: {text!r} is not of the form [NAME=]TOPIC:FIELD, such as /imu:angular_velocity.z "
-                "or elbow=/joint_states:position[elbow]"
+                f"{role}: {text!r} is not of the form [NAME=]TOPIC:FIELD, such as /imu:angular_velocity.z, "
+                "elbow=/joint_states:position[elbow] or, with a factor, height=-0.001*/sonar:data"
             )
-        return cls(role, match["topic"], path, (match["alias"] or "").strip())
+        alias = (match["alias"] or "").strip()
+        check_scale(scale, role, alias, text)
+        return cls(role, topic, path, alias, scale)
 
     def name_of(self, element: FieldPath) -> str:
         """The name of the channel that lies at `element` below this selector's field."""

@@ -211,7 +211,7 @@ def _number(selector: Selector, topic: str, message: Any) -> float:
         return math.nan
     try:
         route = fields.find(message, selector.path)
-        return math.nan if route is None else float(fields.follow(message, route))
+        return math.nan if route is None else selector.scale * float(fields.follow(message, route))
     except (DataError, TypeError, ValueError, AttributeError) as error:
         cause = error if isinstance(error, DataError) else "it is not one number"
         raise DataError(f"the input {selector.name_of(())} cannot be read: {cause}") from error
