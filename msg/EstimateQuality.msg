@@ -3,5 +3,5 @@
 std_msgs/Header header
 
 string[] sensors      # the state sensors
-float64[] innovation  # of each, over its standard deviation; NaN where it gave no value
+float64[] innovation  # each one's newest since the last estimate, in standard deviations; else NaN
 bool outside          # the estimate rests on observations or commands unlike those taught

@@ -89,6 +89,10 @@ class Config(Checked):
         str, (), "State channels, or groups of them, to publish as a pose on ~/pose and ~/odometry. A name "
         "ends in its axis (x, y, z, roll, pitch, yaw), or is given as AXIS=NAME.", many=True,
     )  # fmt: skip
+    twist: tuple[str, ...] = setting(
+        str, (), "State channels that measure the twist of `pose`, as in angular.z=NAME or linear=GROUP.",
+        many=True,
+    )  # fmt: skip
     child_frame: str = setting(str, "", "The frame whose pose `pose` is. It must be set with `pose`.")
     parent_frame: str = setting(str, "", "The frame that `pose` is given in, where its messages name none.")
     publish_tf: bool = setting(bool, False, "Also broadcast `pose` on /tf. A frame may have only one parent.")
@@ -203,7 +207,7 @@ class Config(Checked):
     def _check_pose(self) -> None:
         if self.pose and not self.child_frame:
             raise SettingError("pose needs child_frame, the name of the frame that it places")
-        for key in ("child_frame", "parent_frame", "publish_tf"):
+        for key in ("twist", "child_frame", "parent_frame", "publish_tf"):
             if getattr(self, key) and not self.pose:
                 raise SettingError(f"{key} needs pose, which names the state channels of the pose")
         for selector in self.selectors if self.publish_tf else ():

@@ -257,6 +257,7 @@ class Pipeline:
         if output.is_void:  # What the sensor sent still goes through, and shows that it is no measurement.
             return list(answers)
         self._last_stamp = output.stamp
+        output.innovations = self._outlet.innovations.take()
         outputs = [output, *self._outlet.companions(output, answers, only_overdue)]
         if self.config.forecast:
             ahead = output.stamp + round(self.config.forecast * SECOND)

@@ -18,6 +18,9 @@ class Endpoint(NamedTuple):
 TRIGGER = "std_srvs/srv/Trigger"
 
 ESTIMATE = Endpoint(ESTIMATE_TOPIC, ESTIMATE_TYPE, "The estimate, on each measurement or at `output_rate`.")
+QUALITY = Endpoint(
+    "~/quality", "fbf_ros/msg/EstimateQuality", "With each estimate: the innovations, and `outside`."
+)
 FORECAST = Endpoint(
     FORECAST_TOPIC, ESTIMATE_TYPE, "The same, predicted `forecast` seconds ahead, if that is set."
 )
@@ -48,6 +51,6 @@ SAVE_MODEL = Endpoint(
     "~/save_model", TRIGGER, "Write the file named by `model`, and answer once it is on disk."
 )
 
-PUBLISHED = (ESTIMATE, FORECAST, FILTERED, POSE, ODOMETRY, TF, DIAGNOSTICS)
+PUBLISHED = (ESTIMATE, QUALITY, FORECAST, FILTERED, POSE, ODOMETRY, TF, DIAGNOSTICS)
 SUBSCRIBED = (SET_STATE, DESCRIPTION)
 SERVICES = (RESET_STATE, FORGET_MODEL, SET_LEARNING, SAVE_MODEL)

@@ -17,19 +17,19 @@ from rclpy.qos_overriding_options import QoSOverridingOptions
 from rclpy.subscription import Subscription
 
 from fbf_ros.fbf.errors import DataError, FbfError, SettingError
-from fbf_ros.msg import StateEstimate
+from fbf_ros.msg import EstimateQuality, StateEstimate
 from fbf_ros.stream.config import Config
 from fbf_ros.stream.intake import Received
 from fbf_ros.stream.pipeline import Pipeline
 from fbf_ros.stream.publishing.outputs import Output, filtered_topic
 from fbf_ros.stream.publishing.poses import TF_TOPIC, pose_topics
 
-from ..transport.conversions import interface_class, serialised_estimate
+from ..transport.conversions import interface_class, serialised_estimate, serialised_quality
 from ..transport.decoding import Decoder
 from ..transport.inbox import Arrival, Inbox
 from ..transport.losses import Losses
 from ..transport.wait_loop import with_message_info
-from .interface import ESTIMATE, FORECAST
+from .interface import ESTIMATE, FORECAST, QUALITY
 
 QUEUE_DEPTH = 500  # half a second at 1 kHz
 OVERRIDABLE = QoSOverridingOptions(
@@ -51,6 +51,7 @@ class Topics:
         inputs = {self._resolved(topic) for topic in config.topics}
         for topic in (
             ESTIMATE.name,
+            QUALITY.name,
             FORECAST.name,
             *map(filtered_topic, config.filtered),
             *pose_topics(config),
@@ -61,6 +62,7 @@ class Topics:
         try:
             for topic in (ESTIMATE.name, FORECAST.name):
                 self._advertise(topic, StateEstimate)
+            self._advertise(QUALITY.name, EstimateQuality)
             for topic, type_name in pose_topics(config).items():
                 self._advertise(topic, interface_class(type_name))
             for topic, type_name in config.topic_types.items():
@@ -116,6 +118,9 @@ class Topics:
         for output in outputs:
             message = serialised_estimate(output) if output.message is None else output.message
             self._publishers[output.topic].publish(message)
+            if output.topic == ESTIMATE.name:
+                sensors = self._pipeline.intake.layout.sensor_names
+                self._publishers[QUALITY.name].publish(serialised_quality(output, sensors))
 
     def _connect(self, topic: str) -> None:
         sources = self._node.get_publishers_info_by_topic(topic)

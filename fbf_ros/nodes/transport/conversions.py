@@ -54,14 +54,24 @@ def blank_message(type_name: str) -> Any:
 
 def serialised_estimate(output: Output) -> bytes:
     """A StateEstimate as it goes over the wire (CDR), in a tenth of the time that rclpy needs to make one."""
+    return _serialised(output, output.names, output.arrays, output.estimate.status)
+
+
+def serialised_quality(output: Output, sensors: tuple[str, ...]) -> bytes:
+    """An EstimateQuality, likewise."""
+    return _serialised(output, sensors, [np.array(output.innovations, float)], int(output.estimate.outside))
+
+
+def _serialised(output: Output, names: tuple[str, ...], arrays: Iterable[Floats | None], byte: int) -> bytes:
+    """Both messages are a header, names, arrays of float64 and one byte."""
     body = bytearray(_STAMP.pack(*divmod(output.stamp, SECOND)))
-    body += _serialised_labels(output.frame_id, output.names)
-    for values in output.arrays:
+    body += _serialised_labels(output.frame_id, names)
+    for values in arrays:
         body += _COUNT.pack(0 if values is None else values.size)
-        if values is not None:
+        if values is not None and values.size:
             body += bytes(len(body) % 8)  # a float64 starts at a multiple of 8
             body += values.tobytes()
-    body.append(output.estimate.status)
+    body.append(byte)
     return ENCAPSULATION + body
 
 

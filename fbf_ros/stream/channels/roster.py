@@ -89,6 +89,12 @@ class NamedLayout:
             ),
         )
 
+    @cached_property
+    def sensor_names(self) -> tuple[str, ...]:
+        """A state's only sensor goes by the state's name, and each of several by where it is read."""
+        origins = zip(self.sensors, self.origins or self.sensors, strict=True)
+        return tuple(origin if self.sensors.count(name) > 1 else name for name, origin in origins)
+
     @property
     def radians(self) -> list[str]:
         """Those of `angles` that are in radians."""
@@ -114,7 +120,7 @@ class NamedLayout:
         build: Any = fbf.PaperFilter
         settings = config.filter
         if config.algorithm != "paper":
-            names["sensor"] = self._sensor_names()
+            names["sensor"] = list(map(self._with_unit, self.sensors, self.sensor_names))
             if self.columns not in ((), self.sensors + self.observations + self.inputs + self.modes):
                 names["column"] = list(self.columns)
             functions = known_functions(config, self.states, self.observations)
@@ -203,13 +209,6 @@ class NamedLayout:
         for name in set(self.rotations).intersection(self.angles):
             raise SettingError(f"{name} cannot be both an angle and an element of a rotation")
         return [self._indices(names, "rotation") for names in self.quaternions]
-
-    def _sensor_names(self) -> list[str]:
-        """A state's only sensor goes by the state's name, and each of several by where it is read."""
-        return [
-            self._with_unit(name, origin if self.sensors.count(name) > 1 else name)
-            for name, origin in zip(self.sensors, self.origins or self.sensors, strict=True)
-        ]
 
     def _with_unit(self, state: str, text: str) -> str:
         if state in self.degrees:

@@ -9,6 +9,7 @@ from ..config import Config
 from ..health.notices import Level
 from ..intake import Intake
 from ..timing.timeline import Sample
+from .innovations import Innovations
 from .outputs import Output
 from .poses import MessageMaker, PoseWriter
 from .republisher import Republisher, merged
@@ -29,12 +30,14 @@ class Outlet:
         turns = dict.fromkeys(angles, math.tau) | dict.fromkeys(layout.degrees, 360.0)
         self._slopes = Slopes({c: turns[name] for c, name in enumerate(layout.states) if name in turns})
         self._republisher = Republisher(intake.notices, self._slopes)
-        self._poses = PoseWriter(config, layout, make) if config.pose and make else None
+        self._poses = PoseWriter(config, intake, make) if config.pose and make else None
+        self.innovations = Innovations(len(layout.sensors))
         self._is_idle = not (config.filtered or self._poses)
         self.problem = ""
 
     def restart(self) -> None:
         """Time has jumped back."""
+        self.innovations = Innovations(len(self._intake.layout.sensors))
         self._republisher.clear()
         self._slopes.clear()
 
@@ -45,6 +48,7 @@ class Outlet:
 
     def answers(self, sample: Sample, basis: Output, is_wanted: bool) -> list[Output]:
         """Note a step, and if `is_wanted`, fill the messages that went into it."""
+        self.innovations.note(sample.stamp, basis.estimate.innovation)
         if self._is_idle:
             return []
         if sample.starts_anew:

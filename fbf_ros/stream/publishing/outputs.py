@@ -42,6 +42,7 @@ class Output:
         message: The message, ready to publish; None where that is a StateEstimate.
         measurement: What each state sensor gave at `stamp`; None for a prediction.
         absent: Indices of the states that are past their horizon or were never measured.
+        innovations: Of an estimate: each state sensor's newest since the estimate before, or NaN.
         observations: What each observed sensor gave at `stamp`.
     """
 
@@ -54,6 +55,7 @@ class Output:
     measurement: Sequence[float] | None = None
     absent: tuple[int, ...] = ()
     observations: Sequence[float] | None = None
+    innovations: Sequence[float] = ()
 
     @property
     def is_void(self) -> bool:

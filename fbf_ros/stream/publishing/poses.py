@@ -8,13 +8,16 @@ import numpy as np
 
 from ...fbf.arrays import Floats
 from ...fbf.errors import DataError, SettingError
+from ..channels.covariances import UNESTIMATED_VARIANCE
 from ..channels.fields import AXES, EULER_ANGLES, set_stamp
 from ..channels.quaternion import euler_axes, rotation_matrix, set_euler_angles
-from ..channels.roster import NamedLayout
 from ..channels.selectors import names_within
 from ..channels.units import DEGREE
 from ..config import Config
+from ..health.notices import Level
+from ..intake import Intake
 from .outputs import Output, Rates
+from .twists import TwistChannels
 
 POSE_TOPIC, ODOMETRY_TOPIC, TF_TOPIC = "~/pose", "~/odometry", "/tf"
 POSE_TYPES = {
@@ -24,8 +27,6 @@ POSE_TYPES = {
 }
 TRANSFORM_TYPE = "geometry_msgs/msg/TransformStamped"
 POSE_AXES = (*AXES, *EULER_ANGLES)
-# Of an axis that is not estimated. Drivers of planar robots write the same, and it keeps the matrix sound.
-UNESTIMATED_VARIANCE = 1e6
 
 # Makes a blank message of a type such as `nav_msgs/msg/Odometry`, be it one of rclpy or of rosbags.
 MessageMaker = Callable[[str], Any]
@@ -47,12 +48,15 @@ def pose_topics(config: Config) -> dict[str, str]:
 class PoseWriter:
     """Raises a SettingError unless `config.pose` picks at most one of the states for each axis."""
 
-    def __init__(self, config: Config, layout: NamedLayout, make: MessageMaker) -> None:
-        self._config, self._make, states = config, make, layout.states
+    def __init__(self, config: Config, intake: Intake, make: MessageMaker) -> None:
+        self._config, self._make, self._notices = config, make, intake.notices
+        layout = intake.layout
+        states = layout.states
         chosen = _states_by_axis(config.pose, states)
         self.names = [states[state] for state in chosen.values()]
         self._axes, self._states = list(chosen), list(chosen.values())
-        self._units = np.array([DEGREE if name in layout.degrees else 1.0 for name in self.names])
+        self._units = np.array([DEGREE if name in layout.degrees else 1.0 for name in states])
+        self._twist = TwistChannels(intake, config.twist, self.names, config.child_frame)
         angles = [chosen.get(axis) for axis in (3, 4, 5)]
         rolls = enumerate(layout.orientations.rolls if layout.orientations else ())
         # Which of an estimate's rotations the pose has, if any.
@@ -60,6 +64,8 @@ class PoseWriter:
 
     def outputs(self, basis: Output, rates: Rates | None, frame: str) -> list[Output]:
         """Nothing while a part of the pose is absent. `frame` is that of its measurements, or empty."""
+        if any(state in basis.absent for state in self._states):
+            return []
         frame, child = (frame or self._config.parent_frame).lstrip("/"), self._config.child_frame
         if not frame:
             raise DataError("the pose is not published: its messages name no frame, so set parent_frame")
@@ -67,8 +73,8 @@ class PoseWriter:
             raise DataError(
                 f"the pose is not published: child_frame is {child}, the frame that it is given in"
             )
-        if any(state in basis.absent for state in self._states):
-            return []
+        if self._config.parent_frame.lstrip("/") not in ("", frame):
+            self._notices.say(Level.WARN, f"parent_frame does nothing: the pose's messages name {frame}")
         pose, twist = self._pose_and_twist(basis, rates)
         messages = {topic: self._make(kind) for topic, kind in pose_topics(self._config).items()}
         odometry = messages[ODOMETRY_TOPIC]
@@ -92,7 +98,7 @@ class PoseWriter:
         """The pose's errors are along and about the fixed axes (REP-103); the twist is in the child frame."""
         axes, states = self._axes, self._states
         values, covariance = np.zeros(6), UNESTIMATED_VARIANCE * np.eye(6)
-        units = self._units
+        units = self._units[states]
         values[axes] = basis.estimate.mean[states] * units
         covariance[np.ix_(axes, axes)] = (
             basis.estimate.covariance[np.ix_(states, states)] * units * units[:, None]
@@ -110,9 +116,18 @@ class PoseWriter:
             _, spin, spin_std = basis.estimate.rotations[self._rotation]
             if spin is not None and spin_std is not None:
                 twist[3:], twist_covariance[3:, 3:] = spin, np.diag(spin_std**2)
-        return _Six(values.tolist(), _transformed(covariance, to_fixed)), _Six(
-            twist.tolist(), twist_covariance
-        )
+        self._put_in_measured(twist, twist_covariance, basis)
+        pose = _Six(values.tolist(), _transformed(covariance, to_fixed))
+        return pose, _Six(twist.tolist(), twist_covariance)
+
+    def _put_in_measured(self, twist: Floats, covariance: Floats, basis: Output) -> None:
+        """While a channel that measures an axis is withheld, that axis keeps the pose's own rate."""
+        measured = {axis: state for axis, state in self._twist.by_axis().items() if state not in basis.absent}
+        if measured:
+            axes, states = list(measured), list(measured.values())
+            twist[axes] = basis.estimate.mean[states]
+            covariance[axes, :] = covariance[:, axes] = 0.0
+            covariance[np.ix_(axes, axes)] = basis.estimate.covariance[np.ix_(states, states)]
 
 
 def _transformed(covariance: Floats, jacobian: Floats) -> Floats:

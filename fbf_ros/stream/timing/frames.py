@@ -54,6 +54,11 @@ class FrameWatch:
                 return stay.at(stamp)[0]
         return ""
 
+    def of_sensor(self, key: str) -> FramePair:
+        """Those of the channel's newest message that named any, without a leading slash."""
+        frame, child = self._sensors.get(key, NO_FRAMES)
+        return frame.lstrip("/"), child.lstrip("/")
+
     def check(self, reading: Reading) -> tuple[Verdict, FramePair]:
         """With a verdict other than SAME come the other frames: those left, or those now in force."""
         frames, keys = reading.frames, reading.binding.keys

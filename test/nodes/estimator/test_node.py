@@ -8,7 +8,7 @@ import pytest
 pytest.importorskip("fbf_ros.msg", reason="needs the built ROS package; use ./run test")
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from fbf_ros.msg import StateEstimate
+from fbf_ros.msg import EstimateQuality, StateEstimate
 from geometry_msgs.msg import PointStamped
 from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
@@ -104,6 +104,7 @@ def test_a_bad_configuration_ends_the_node_and_is_named(robot, parameters, words
 
 def test_services_and_set_state(robot, sensor, rclpy_path):
     robot.estimator(filter={"noise_std": 0.1})
+    qualities = robot.collect(EstimateQuality, "fbf/quality")
     estimates, point = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "point")
     set_state = robot.publisher(StateEstimate, "fbf/set_state")
 
@@ -113,6 +114,8 @@ def test_services_and_set_state(robot, sensor, rclpy_path):
     for noise in np.random.default_rng(0).normal(size=300):
         settled = measure(1 + 0.1 * noise)
     assert settled.status == StateEstimate.TRACKING
+    robot.wait(lambda: len(qualities) == 300)
+    assert np.std([quality.innovation for quality in qualities[100:]]) == pytest.approx(1, abs=0.25)
     values = {pair.key: pair.value for pair in robot.diagnosis("filter").values}
     assert (values["rclpy"], values["filter.noise_std"]) == (rclpy_path, "[0.1]")
     robot.wait(lambda: "warm-up is over; x: noise of 0.1" in robot.log())

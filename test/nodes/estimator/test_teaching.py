@@ -9,7 +9,7 @@ import pytest
 pytest.importorskip("fbf_ros.msg", reason="needs the built ROS package; use ./run test")
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from fbf_ros.msg import StateEstimate
+from fbf_ros.msg import EstimateQuality, StateEstimate
 from geometry_msgs.msg import PointStamped, Vector3
 from sensor_msgs.msg import Imu
 from std_msgs.msg import Header
@@ -29,6 +29,7 @@ def test_a_model_alone_starts_the_node_which_says_when_it_is_outside(robot, sens
         taught.step([angle], None, [rng.normal(math.tanh(angle), 0.005)], dt=0.01)
     taught.save(tmp_path / "model.fbf")
     robot.start("estimator", model=str(tmp_path / "model.fbf"), sensor_timeout=100)
+    qualities = robot.collect(EstimateQuality, "fbf/quality")
     estimates, flex = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "flex")
 
     usual = [robot.exchange(flex, sensor(math.tanh(0.4)), estimates) for _ in range(25)][-1]
@@ -43,6 +44,11 @@ def test_a_model_alone_starts_the_node_which_says_when_it_is_outside(robot, sens
 
     returned = robot.exchange(robot.publisher(PointStamped, "encoder"), sensor(-0.25), estimates)
     assert returned.mean[0] == pytest.approx(-0.25, abs=0.01)
+
+    robot.wait(lambda: len(qualities) == len(estimates))
+    assert [quality.header for quality in qualities] == [estimate.header for estimate in estimates]
+    assert (qualities[24].outside, qualities[34].outside) == (False, True)
+    assert qualities[34].sensors == ["encoder:point.x"] and math.isnan(qualities[34].innovation[0])
 
 
 @pytest.mark.skipif(not RECORDING.exists(), reason=f"there is no recording at {RECORDING}")

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 pytest.importorskip("fbf_ros.msg", reason="needs the built ROS package; use ./run test")
 
-from fbf_ros.msg import StateEstimate
+from fbf_ros.msg import EstimateQuality, StateEstimate
 from rclpy.serialization import deserialize_message
 from std_msgs.msg import Header
 
@@ -13,6 +13,7 @@ from fbf_ros.fbf import Estimate, FbfError, Status
 from fbf_ros.nodes.transport.conversions import (
     interface_class,
     serialised_estimate,
+    serialised_quality,
     stated_covariance,
     to_stamp,
 )
@@ -42,8 +43,14 @@ def test_rclpy_reads_the_serialised_estimate_as_meant(names, frame_id, stamp, st
         status=int(status),
         **{name: values.ravel().tolist() for name, values in arrays.items()},
     )
-    data = serialised_estimate(Output("~/estimate", stamp, estimate, tuple(names), frame_id))
-    assert deserialize_message(data, StateEstimate) == expected
+    output = Output("~/estimate", stamp, estimate, tuple(names), frame_id, innovations=prior[1:].tolist())
+    assert deserialize_message(serialised_estimate(output), StateEstimate) == expected
+    estimate.outside = has_rates
+    assert deserialize_message(
+        serialised_quality(output, tuple(names[1:])), EstimateQuality
+    ) == EstimateQuality(
+        header=expected.header, sensors=names[1:], innovation=output.innovations, outside=has_rates
+    )
 
 
 def test_the_messages_status_values_are_the_librarys():

@@ -76,6 +76,10 @@ def test_a_planar_pose_from_other_types_which_ends_with_its_weakest_channel(quic
         ({"pose": "r"}, "'r' is none of the state channels x, v"),
         ({"pose": "v"}, "'v' is none of the axes"),
         ({"pose": ["x", "x=v"]}, "both x and v"),
+        ({"twist": "r"}, "twist: 'r' is none of the state channels"),
+        ({"twist": "v"}, "v needs one of the axes linear.x"),
+        ({"twist": ["linear.x=v", "linear.x=x"]}, "both v and x"),
+        ({"pose": [], "child_frame": "", "twist": "linear.x=v"}, "twist needs pose"),
         ({"child_frame": ""}, "pose needs child_frame"),
         ({"pose": [], "child_frame": "", "publish_tf": True}, "publish_tf needs pose"),
         ({"state": "x=/tf:transforms[body].transform.translation.x", "publish_tf": True}, "is read from /tf"),
@@ -84,3 +88,58 @@ def test_a_planar_pose_from_other_types_which_ends_with_its_weakest_channel(quic
 def test_a_pose_that_cannot_be_is_refused(quick_rig, change, words):
     with pytest.raises(SettingError, match=words):
         quick_rig(**{"state": ["x=a:point.x", "v=a:point.y"], "pose": "x", "child_frame": "body"} | change)
+
+
+PLANAR = ["x=odom:pose.pose.position.x", "y=odom:pose.pose.position.y", "yaw=odom:pose.pose.orientation.yaw"]
+GYRO_NOISE = 0.01
+
+
+def turn(quick_rig, gyro, gyro_frame, gyro_until=4, **parameters):
+    """A robot turns to and fro. Gives the rig, and the errors of the yaw rate on ~/odometry."""
+    rig = quick_rig(state=[*PLANAR, gyro], pose=["x", "y", "yaw"], child_frame="steady", **parameters)
+    random = np.random.default_rng(0)
+    for time in np.arange(200) / 50:
+        yaw = math.sin(2 * time) + 0.02 * random.normal()
+        fields = {"pose.pose.orientation.z": math.sin(yaw / 2), "pose.pose.orientation.w": math.cos(yaw / 2)}
+        frames = {"header.frame_id": "odom", "child_frame_id": "base_link"}
+        rate = 2 * math.cos(2 * time) + GYRO_NOISE * random.normal()
+        if time < gyro_until:
+            rates = {"angular_velocity.z": rate, "angular_velocity.y": -rate, "header.frame_id": gyro_frame}
+            rig.send("imu", "sensor_msgs/Imu", time, rates)
+        rig.send("odom", "nav_msgs/Odometry", time, fields | frames)
+    rates = [message.twist.twist.angular.z for message in rig.messages("~/odometry")]
+    return rig, (rates - 2 * np.cos(2 * rig.times("~/odometry")))[-50:]
+
+
+@pytest.mark.parametrize(
+    ("gyro", "frame", "twist"),
+    [
+        ("w=imu:angular_velocity.z", "base_link", []),
+        ("w=imu:angular_velocity.z", "/steady", []),
+        ("w=imu:angular_velocity.z", "", []),
+        ("w=imu:angular_velocity.z", "imu_link", ["w"]),
+        ("w=imu:angular_velocity", "imu_link", ["angular=w"]),
+        ("w=-imu:angular_velocity.y", "imu_link", ["angular.z=w"]),
+    ],
+)
+def test_the_twist_takes_a_channel_that_measures_it(quick_rig, gyro, frame, twist):
+    rig, errors = turn(quick_rig, gyro, frame, twist=twist)
+    assert np.sqrt(np.mean(errors**2)) < 1.1 * GYRO_NOISE and not rig.notices()
+    assert rig.messages("~/odometry")[-1].twist.covariance[35] == rig.last.covariance[-1, -1]
+
+
+@pytest.mark.parametrize(
+    ("gyro", "frame"), [("w=imu:angular_velocity.z", "imu_link"), ("w=-imu:angular_velocity.y", "base_link")]
+)
+def test_a_gyro_whose_axes_may_differ_is_left_out_and_named(quick_rig, gyro, frame):
+    rig, errors = turn(quick_rig, gyro, frame)
+    (notice,) = rig.notices()
+    assert "leaves out w" in notice and "twist: [angular." in notice
+    assert 3 * GYRO_NOISE < np.std(errors) < 1
+
+
+def test_while_the_gyro_is_withheld_the_twist_goes_by_the_pose(quick_rig):
+    rig, errors = turn(
+        quick_rig, "w=imu:angular_velocity.z", "base_link", gyro_until=1, prediction_horizon=0.5
+    )
+    assert rig.on()[-1].absent == (3,) and np.std(errors) < 1
