@@ -20,8 +20,9 @@ _RUNNING = ("algorithm", "model", "learning", "forecast")
 _BAG_OUTPUT = ("filtered", "output_rate")
 _CONFIG_OPTIONS = (*_CHANNELS, *_KNOWN, *_ONLY_FOR_BAGS, *_RUNNING, *_BAG_OUTPUT)
 _MEANINGS_HERE = {
-    "state": "What to estimate: [NAME=]COLUMN, or [NAME=]TOPIC:FIELD in a bag. Default: the channels of "
-    "--model, else every column of numbers but time.",
+    "state": "What to estimate: [NAME=]COLUMN, or [NAME=]TOPIC:FIELD in a bag. A named channel may have a "
+    "sign or a factor, as in z=-0.001*depth. Default: the channels of --model, else every column of numbers "
+    "but time.",
     "rotation": "Four state channels that are one quaternion, in this order unless their names give another; "
     "--state need not list them. May be repeated. A message's whole quaternion field needs none.",
     "model": "Start from this model file, with its state reset. It keeps its settings, but for "
@@ -154,6 +155,15 @@ def read_config(arguments: argparse.Namespace) -> Config:
     if "model" in given and not os.path.exists(given["model"]):
         raise SettingError(f"there is no model file {given['model']}")
     return config_from_parameters(parameters | given)
+
+
+def config_warnings(arguments: argparse.Namespace) -> list[str]:
+    """What the node would refuse in the file that `read_config` has read."""
+    if arguments.config is None:
+        return []
+    from ..stream.config_file import node_objections
+
+    return node_objections(arguments.config)
 
 
 def read_csv_options(arguments: argparse.Namespace) -> CsvOptions:

@@ -92,7 +92,7 @@ class BagFeed:
     def notes(self) -> LogNotes:
         kinds = {topic: self._bag.message_type(topic) for topic in self._topics}
         channels = [c for c in self._intake.catalogue.channels if c.role in ("state", "observe")]
-        units = [unit_of(kinds.get(channel.topic, ""), channel.path) for channel in channels]
+        units = [unit_of(kinds.get(c.topic, ""), c.path) if abs(c.scale) == 1 else "" for c in channels]
         return LogNotes(" and ".join(self._time_sources), "s", units)
 
     def _describe(self, source: Source) -> None:

@@ -12,7 +12,7 @@ from ..logs.tables import columns
 from ..stream.channels.label_values import as_label
 from ..stream.channels.quaternion_order import in_xyzw_order
 from ..stream.channels.roster import NamedLayout
-from ..stream.channels.selectors import NUMBER_ROLES, ROLES
+from ..stream.channels.selectors import NUMBER_ROLES, ROLES, check_scale, scaled, split_scale
 from ..stream.config import Config
 from ..stream.timing.timeline import Row
 from .console import warn, with_progress
@@ -37,16 +37,20 @@ def csv_samples(
     former = [column for pairs in remembered.values() for _, column in pairs]
     named = [entry for role in ROLES for entry in entries[role]] + list(config.rotation) + former
     spellings = [part for entry in named for part in (entry, *_parts(entry))]
-    log = CsvLog(path, options, [part.rpartition("=")[2] for part in spellings], warn)
+    sources = [part.rpartition("=")[2] for part in spellings]
+    log = CsvLog(path, options, sources + [split_scale(source)[1] for source in sources], warn)
+    scales: dict[int, float] = {}  # by column, but for those of 1
     chosen = {
         role: [
-            pair for entry in entries[role] for pair in _columns(entry, log, spare if role == "state" else ())
+            pair
+            for entry in entries[role]
+            for pair in _columns(entry, role, log, spare if role == "state" else (), scales)
         ]
         for role in ROLES
         if role not in remembered
     }
     chosen |= {
-        role: [_recalled(*pair, log, former, spare if role == "state" else ()) for pair in pairs]
+        role: [_recalled(*pair, log, former, spare if role == "state" else (), scales) for pair in pairs]
         for role, pairs in remembered.items()
     }
     used = [index for role in ROLES for _, index in chosen[role] if index != _ABSENT]
@@ -76,25 +80,34 @@ def csv_samples(
         origins=tuple(name if index == _ABSENT else log.names[index] for name, index in chosen["state"]),
         unmeasured=config.unmeasured,
         degrees=_as_spelled(config.degrees, states),
-        columns=tuple(
-            name if index == _ABSENT or index in log.columns.matches(name) else log.names[index]
-            for role in ROLES
-            for name, index in chosen[role]
-        ),
+        columns=tuple(_to_recall(*pair, log, scales) for role in ROLES for pair in chosen[role]),
     )
     indices = [index for role in NUMBER_ROLES for _, index in chosen[role]]
-    units = ["" if index == _ABSENT else log.unit(index) for _, index in chosen["state"] + chosen["observe"]]
+    units = [
+        log.unit(index) if index != _ABSENT and abs(scales.get(index, 1)) == 1 else ""
+        for _, index in chosen["state"] + chosen["observe"]
+    ]
     notes = LogNotes(log.times.source, log.times.unit, units)
-    return layout, _csv_rows(log, indices, [index for _, index in chosen["mode"]], layout), notes
+    return layout, _csv_rows(log, indices, [index for _, index in chosen["mode"]], layout, scales), notes
+
+
+def _to_recall(name: str, index: int, log: CsvLog, scales: Mapping[int, float]) -> str:
+    """What a model remembers of a channel's column."""
+    if index in scales:
+        return f"{scales[index]!r}*{log.names[index]}"
+    return name if index == _ABSENT or index in log.columns.matches(name) else log.names[index]
 
 
 def _recalled(
-    name: str, column: str, log: CsvLog, former: Sequence[str], spare: Sequence[str]
+    name: str, column: str, log: CsvLog, former: Sequence[str], spare: Sequence[str], scales: dict[int, float]
 ) -> tuple[str, int]:
     """A channel is in its former column; or else in one of its own name, unless that was another's."""
-    for candidate in (column, name) if name not in former else (column,):
-        if log.columns.matches(candidate):
-            return name, log.columns.find(candidate)
+    scale, column = _scale_and_column(column, log)
+    if log.columns.matches(column):
+        scales.update({log.columns.find(column): scale} if scale != 1 else {})
+        return name, log.columns.find(column)
+    if name not in (column, *former) and log.columns.matches(name):
+        return name, log.columns.find(name)
     return name, _ABSENT if name in spare else log.columns.find(column)
 
 
@@ -122,13 +135,28 @@ def _parts(entry: str) -> list[str]:
     return [part.strip() for part in entry.split(",") if part.strip()]
 
 
-def _columns(entry: str, log: CsvLog, spare: Sequence[str]) -> list[tuple[str, int]]:
-    """(channel name, column index) for what one `[NAME=]COLUMN` stands for."""
+def _scale_and_column(source: str, log: CsvLog) -> tuple[float, str]:
+    """A column may itself be called `-x` or `2*x`."""
+    return (1.0, source) if log.columns.matches(source) else split_scale(source)
+
+
+def _columns(
+    entry: str, role: str, log: CsvLog, spare: Sequence[str], scales: dict[int, float]
+) -> list[tuple[str, int]]:
+    """(channel name, column index) for what one `[NAME=[FACTOR*]]COLUMN` stands for. Notes the factor."""
     if log.columns.matches(entry):
         return [(entry, log.columns.find(entry))]
     if len(_parts(entry)) > 1:
-        return [pair for part in _parts(entry) for pair in _columns(part, log, spare)]
-    alias, _, column = (part.strip() for part in entry.rpartition("="))
+        return [pair for part in _parts(entry) for pair in _columns(part, role, log, spare, scales)]
+    alias, _, source = (part.strip() for part in entry.rpartition("="))
+    scale, column = _scale_and_column(source, log)
+    check_scale(scale, role, alias, entry)
+    pairs = _named_columns(alias, column, log, spare)
+    scales.update({index: scale for _, index in pairs if index != _ABSENT and scale != 1})
+    return pairs
+
+
+def _named_columns(alias: str, column: str, log: CsvLog, spare: Sequence[str]) -> list[tuple[str, int]]:
     if not log.columns.matches(column) and (elements := log.columns.below(column)):
         return [(f"{alias or column}.{element}", index) for element, index in elements]
     name = alias or column
@@ -141,24 +169,31 @@ def _columns(entry: str, log: CsvLog, spare: Sequence[str]) -> list[tuple[str, i
 
 
 def _csv_rows(
-    log: CsvLog, indices: Sequence[int], label_columns: Sequence[int], layout: NamedLayout
+    log: CsvLog,
+    indices: Sequence[int],
+    label_columns: Sequence[int],
+    layout: NamedLayout,
+    scales: Mapping[int, float],
 ) -> Iterator[tuple[Decimal, Row]]:
     first_observation = len(layout.sensors)
     first_input = first_observation + len(layout.observations)
     absent = [place for place, index in enumerate(indices) if index == _ABSENT]
     present = [index for index in indices if index != _ABSENT]
     unmeasured = [place for place in range(len(indices)) if place not in absent]
+    factors = [(place, scales[index]) for place, index in enumerate(indices) if index in scales]
     newest, interval, rows_behind = None, 0.0, 0
     said: set[str] = set()
     degrees = DegreeWatch()
     angles = [(place, name) for place, name in enumerate(layout.sensors) if name in layout.radians]
     for place, name in angles:
-        if indices[place] != _ABSENT:
+        if indices[place] != _ABSENT and abs(scales.get(indices[place], 1)) == 1:
             degrees.check_unit(name, f"{log.names[indices[place]]} {log.unit(indices[place])}")
     rows, unlabelled = log.rows(present, label_columns), set(range(len(label_columns)))
     for line, time, values, labels in with_progress(rows, "working", lambda: log.fraction_read):
         for place in absent:
             values.insert(place, math.nan)
+        for place, scale in factors:
+            values[place] = scaled(values[place], scale)
         for place, name in angles:
             degrees.check_value(name, values[place])
         dt = None if newest is None else float(time - newest)

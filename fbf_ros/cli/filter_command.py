@@ -28,6 +28,7 @@ from ..stream.config import Config
 from ..stream.functions import source_files
 from ..stream.health.advice import skipped_by
 from ..stream.health.diagnostics import withholding
+from ..stream.idle_options import idle_options
 from ..stream.pipeline import Pipeline
 from ..stream.playback import replay
 from ..stream.publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output, doubted, filtered_topic
@@ -35,7 +36,7 @@ from ..stream.publishing.poses import MessageMaker, pose_topics
 from ..stream.timing.hindsight import absent_in_hindsight
 from ..stream.timing.stepper import outward
 from . import recordings
-from .arguments import read_config, refuse_idle_options
+from .arguments import config_warnings, read_config, refuse_idle_options
 from .bag_feed import BagFeed, open_bag, seconds, with_recorded_urdf
 from .console import progress, say, warn
 from .destinations import check_destinations, text_output
@@ -63,7 +64,8 @@ def run(arguments: argparse.Namespace) -> None:
     config = with_recorded_urdf(arguments, config)
     model, warnings = load_model(config)
     config = with_channels_of(model, config, on_topics=from_bag)
-    for warning in warnings:
+    warnings += idle_options(config, on_topics=from_bag)
+    for warning in [*config_warnings(arguments), *warnings]:
         warn(warning)
     # Every file appears as this block ends, so a failure at any point leaves none of them.
     with contextlib.ExitStack() as stack:

@@ -17,8 +17,9 @@ from ..logs.bag_reader import is_bag
 from ..stream.channels.roster import NamedLayout, load_model, with_channels_of
 from ..stream.config import Config
 from ..stream.functions import source_files
+from ..stream.idle_options import idle_options
 from . import recordings, teaching_report
-from .arguments import read_config, refuse_idle_options
+from .arguments import config_warnings, read_config, refuse_idle_options
 from .bag_feed import with_recorded_urdf
 from .console import progress, table, warn
 from .destinations import check_destinations
@@ -40,9 +41,10 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.base and not Path(arguments.base).exists():
         raise SettingError(f"there is no model file {arguments.base}")
     model, warnings = load_model(config)
-    for warning in warnings:
-        warn(warning)
     config = with_channels_of(model, config, on_topics=is_bag(arguments.log))
+    warnings += idle_options(config, on_topics=is_bag(arguments.log))
+    for warning in [*config_warnings(arguments), *warnings]:
+        warn(warning)
     if arguments.plot is not None:
         check_picture_path(arguments.plot)
         if not (config.observe or config.input):

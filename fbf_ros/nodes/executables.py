@@ -5,10 +5,11 @@ Nothing heavy is imported until the signal handlers stand, so an early Ctrl-C le
 
 import gc
 import importlib
+import itertools
 import os
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from fbf_ros.fbf.errors import FbfError
 from fbf_ros.fbf.threads import use_one_blas_thread
@@ -45,6 +46,19 @@ def on_stop_signal(action: Callable[[], object]) -> None:
     signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT})  # a parent may have held it back until now
 
 
+def _objections(arguments: Sequence[str]) -> list[str]:
+    """What is wrong with the parameter files, as ROS's own words seldom say."""
+    from fbf_ros.stream.config_file import node_objections
+
+    objections = []
+    for option, path in itertools.pairwise(arguments):
+        try:
+            objections += node_objections(path) if option == "--params-file" else []
+        except FbfError as error:
+            objections.append(str(error))
+    return objections
+
+
 def _run(module: str, node_class: str) -> int:
     on_stop_signal(lambda: os._exit(0))  # nothing needs saving yet, and training a taught model can take long
     use_one_blas_thread()
@@ -59,12 +73,16 @@ def _run(module: str, node_class: str) -> int:
         # rclpy's own handlers shut the context down under a running callback, which then raises.
         rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     except RuntimeError as error:
-        print(f"{name}: {error}", file=sys.stderr)
+        for line in (error, *_objections(sys.argv)):
+            print(f"{name}: {line}", file=sys.stderr)
         return 1
     try:
         node = getattr(importlib.import_module(f"{__package__}.{module}"), node_class)()
-    except FbfError as error:
-        rclpy.logging.get_logger(name).fatal(str(error))
+    except (FbfError, ValueError) as error:
+        objections = _objections(sys.argv)
+        if not (objections or isinstance(error, FbfError)):  # rclpy raises the other for an empty list
+            raise
+        rclpy.logging.get_logger(name).fatal("; ".join([str(error), *objections]))
         rclpy.shutdown()
         return 1
 

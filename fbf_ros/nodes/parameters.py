@@ -17,6 +17,11 @@ NODE_OPTIONS: dict[str, Any] = {"automatically_declare_parameters_from_overrides
 _UNSET = "null"
 
 
+def qos_overrides(node: Node) -> list[str]:
+    """The names of those that the user set. `take_given` undeclares them."""
+    return [f"qos_overrides.{name}" for name in node.get_parameters_by_prefix("qos_overrides")]
+
+
 def take_given(node: Node) -> dict[str, Any]:
     """What the user set, by dotted name. Those parameters are undeclared, to be declared properly."""
     given = {}

@@ -10,9 +10,9 @@ import yaml
 from ..fbf.errors import SettingError
 from .config import NODE_NAME
 from .encoding import detect_encoding
+from .ros_yaml import SECTION, ros_objections
 
 MAX_BYTES = 2**18
-_SECTION = "ros__parameters"
 
 
 class _Loader(yaml.SafeLoader):
@@ -51,7 +51,7 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
         return dict(_flatten(document, ""))
     for key, value in document.items():
         if not any(_sections({key: value}, "")):
-            raise SettingError(f"{path}: {key!r} stands outside {_SECTION}; check its indentation")
+            raise SettingError(f"{path}: {key!r} stands outside {SECTION}; check its indentation")
     for_all = [name for name in sections if name.endswith("*")]
     named = [name for name in sections if name.rpartition("/")[2] == NODE_NAME]
     named = named or [name for name in sections if name not in for_all and _has_states(sections[name])]
@@ -66,11 +66,17 @@ def read_parameters(path: str | os.PathLike[str]) -> dict[str, Any]:
     }
 
 
+def node_objections(path: str | os.PathLike[str]) -> list[str]:
+    """Why a node would refuse a file that can be read here. Raises a SettingError for one that cannot."""
+    objections = ros_objections(_read(path), _Loader) if isinstance(_load(path), dict) else []
+    return [f"the node would refuse {path}: {objection}" for objection in objections]
+
+
 def _has_states(parameters: dict[str, Any]) -> bool:
     return "state" in parameters or "unmeasured" in parameters
 
 
-def _load(path: str | os.PathLike[str]) -> Any:
+def _read(path: str | os.PathLike[str]) -> bytes:
     try:
         with open(path, "rb") as file:
             data = file.read(MAX_BYTES + 1)
@@ -78,6 +84,11 @@ def _load(path: str | os.PathLike[str]) -> Any:
         raise SettingError(f"cannot read the configuration {path}: {error.strerror}") from error
     if len(data) > MAX_BYTES:
         raise SettingError(f"{path} is larger than {MAX_BYTES} bytes, the limit for a configuration")
+    return data
+
+
+def _load(path: str | os.PathLike[str]) -> Any:
+    data = _read(path)
     text = data.decode(detect_encoding(data), errors="replace")
     try:
         return yaml.load(text, _Loader)
@@ -105,12 +116,12 @@ def _advice(text: str, line: int) -> str:
 def _sections(tree: dict[Any, Any], prefix: str) -> Iterator[tuple[str, dict[str, Any]]]:
     """Each node's name with its parameters. Namespaces may be nested keys."""
     for key, value in tree.items():
-        if key == _SECTION:
+        if key == SECTION:
             if not isinstance(value, dict):
-                raise SettingError(f"{_SECTION} holds no settings; indent them below it")
+                raise SettingError(f"{SECTION} holds no settings; indent them below it")
             if prefix and len(tree) > 1:
-                stray = next(other for other in tree if other != _SECTION)
-                raise SettingError(f"{stray!r} stands outside {_SECTION}; check its indentation")
+                stray = next(other for other in tree if other != SECTION)
+                raise SettingError(f"{stray!r} stands outside {SECTION}; check its indentation")
             yield prefix or "/**", dict(_flatten(value, ""))
         elif isinstance(value, dict):
             yield from _sections(value, f"{prefix}/{str(key).strip('/')}")

@@ -16,6 +16,7 @@ from .config import Config
 from .health.advice import teaching_warning
 from .health.diagnostics import FILTER, UPDATE_FAILS, FilterWatch, Report, silence, topic_report
 from .health.notices import Level, Notice
+from .idle_options import idle_options
 from .intake import Intake, Received
 from .publishing.outlet import Outlet
 from .publishing.outputs import ESTIMATE_TOPIC, FORECAST_TOPIC, Output
@@ -43,7 +44,7 @@ class Pipeline:
         self.config = config = with_channels_of(model, config, on_topics=True)
         self.intake = Intake(config, model)
         self.intake.on_layout, self.intake.on_restart = self._change_layout, self._restart
-        for warning in warnings:
+        for warning in warnings + idle_options(config, on_topics=True):
             self.intake.notices.say(Level.WARN, warning)
         self._watch = FilterWatch()
         self._problems: dict[str, str] = {}

@@ -61,8 +61,16 @@ def test_ctrl_c_during_start_up_is_clean_too(robot, delay):
     assert all(line.startswith("[INFO]") for line in robot.log().splitlines())
 
 
-def test_a_parameter_file_that_ros_cannot_read_is_named(robot, tmp_path):
+@pytest.mark.parametrize(
+    ("line", "remedy"),
+    [
+        ("filter: {noise_std: [1, 0.5]}", "write 1 as 1.0"),
+        ("observe: []", "leave it out"),
+        ("tip: y", "in quotes"),
+    ],
+)
+def test_a_parameter_file_that_ros_cannot_read_is_named_with_the_remedy(robot, tmp_path, line, remedy):
     config = tmp_path / "mixed.yaml"
-    config.write_text("/**:\n  ros__parameters:\n    filter: {noise_std: [1, 0.5]}\n")
+    config.write_text(f"/**:\n  ros__parameters:\n    {line}\n")
     assert robot.start("estimator", config).wait(60) == 1
-    assert "mixed.yaml" in robot.log()
+    assert "mixed.yaml: line 3" in robot.log() and remedy in robot.log()

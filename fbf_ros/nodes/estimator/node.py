@@ -23,7 +23,7 @@ from fbf_ros.stream.functions import with_description
 from fbf_ros.stream.health.diagnostics import FILTER, Report
 from fbf_ros.stream.health.notices import Level
 
-from ..parameters import NODE_OPTIONS, declare, take_given
+from ..parameters import NODE_OPTIONS, declare, qos_overrides, take_given
 from ..transport.conversions import interface_class, stated_covariance, to_diagnostics
 from ..transport.spinning import steady_timer
 from . import interface
@@ -45,6 +45,7 @@ class Estimator(LifecycleNode):
         self._descriptions: Subscription | None = None
         self._is_active = False
         super().__init__(NODE_NAME, **NODE_OPTIONS)
+        self._qos_overrides = qos_overrides(self)
         self._given = take_given(self)
         if not self._given:
             raise SettingError(
@@ -89,11 +90,11 @@ class Estimator(LifecycleNode):
             self._descriptions = self.create_subscription(String, topic, self._on_description, LATCHED)
             self.get_logger().info(self._why_no_session)
         else:
-            self._session = Session(self, self._config)
+            self._session = Session(self, self._config, self._qos_overrides)
 
     def _on_description(self, message: String) -> None:
         def open_session() -> None:
-            self._session = Session(self, with_description(self._config, message.data))
+            self._session = Session(self, with_description(self._config, message.data), self._qos_overrides)
             if self._is_active:
                 self._session.start()
 

@@ -1,7 +1,7 @@
 """All that the estimator node holds from being configured to being cleaned up."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from rclpy.node import Node
 from rclpy.timer import Timer
@@ -22,13 +22,12 @@ from .topics import Topics
 from .worker import WorkerProcess, warm_up
 
 SEARCH_PERIOD = 0.05  # s between looks at the graph while an input's type is unknown
-STALL = 0.25  # s by which a tick is overdue if the whole process has stood still
 
 
 class Session:
     """A pipeline with its topics, timers, tuning process and saver."""
 
-    def __init__(self, node: Node, config: Config) -> None:
+    def __init__(self, node: Node, config: Config, qos_overrides: Sequence[str]) -> None:
         self._node = node
         logger, began = node.get_logger(), time.monotonic()
         logger.info("preparing the filter")
@@ -36,9 +35,15 @@ class Session:
         self.pipeline = Pipeline(config, self._worker, blank_message)
         self._narrator = Narrator(self.pipeline)
         self._topics = Topics(node, self.pipeline.config, self.pipeline)
+        for name in self._topics.unused(qos_overrides):
+            logger.warning(
+                f"{name} does nothing; it needs the full name of an input or an output, and a policy"
+            )
+        self._autosaves = bool(config.autosave_period and config.model)
+        if config.autosave_period and not config.model:
+            logger.warning("autosave_period does nothing without model")
         self._saver = Saver(self.pipeline, config.model)
         self._timers: dict[Callable[[], None], Timer] = {}
-        self._last_tick: float | None = None
         self.active = False
         self.pipeline.prepare()
         logger.info(f"the filter is ready after {time.monotonic() - began:.1f} s")
@@ -51,8 +56,10 @@ class Session:
         if awaited := self._topics.awaited:
             self._node.get_logger().info(f"waiting for a publisher of {', '.join(awaited)}")
         self._timers[self._search] = steady_timer(self._node, SEARCH_PERIOD, self._search)
-        self._timers[self._tick] = self._node.create_timer(self.pipeline.tick_period, self._tick)
-        if self.pipeline.config.autosave_period:
+        self._timers[self._topics.tick] = self._node.create_timer(
+            self.pipeline.tick_period, self._topics.tick
+        )
+        if self._autosaves:
             save = self._saver.begin
             self._timers[save] = steady_timer(self._node, self.pipeline.config.autosave_period, save)
 
@@ -62,7 +69,7 @@ class Session:
         self._topics.mute()
         while self._timers:
             self._node.destroy_timer(self._timers.popitem()[1])
-        if self.pipeline.config.autosave_period and self._saver.has_model:
+        if self._autosaves and self._saver.has_model:
             try:
                 self._saver.save()
             except FbfError as error:
@@ -82,8 +89,10 @@ class Session:
         """Take over the settings that may change while running."""
         self.pipeline.reconfigure(config)
         if self.active:
-            self._node.destroy_timer(self._timers[self._tick])
-            self._timers[self._tick] = self._node.create_timer(self.pipeline.tick_period, self._tick)
+            self._node.destroy_timer(self._timers[self._topics.tick])
+            self._timers[self._topics.tick] = self._node.create_timer(
+                self.pipeline.tick_period, self._topics.tick
+            )
 
     def reports(self, now_ns: int) -> list[Report]:
         """The state of health. This also checks the graph again, and logs what the pipeline has to say."""
@@ -107,13 +116,3 @@ class Session:
         self._topics.look()
         if not self._topics.awaited or self.pipeline.is_standing_in:  # `reports` goes on looking, slowly
             self._node.destroy_timer(self._timers.pop(self._search))
-
-    def _tick(self) -> None:
-        """One tick is left out after a stall, as the middleware has yet to hand over what came in it."""
-        now = time.monotonic()
-        is_overdue = self._last_tick is not None and now - self._last_tick > self.pipeline.tick_period + STALL
-        if is_overdue and not self._node.get_clock().ros_time_is_active:
-            self._last_tick = None
-        else:
-            self._last_tick = now
-            self._topics.tick()

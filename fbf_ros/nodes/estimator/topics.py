@@ -1,5 +1,6 @@
 """The estimator's data topics: finds each input's type, subscribes, and publishes what comes out."""
 
+import time
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
@@ -32,9 +33,9 @@ from ..transport.wait_loop import with_message_info
 from .interface import ESTIMATE, FORECAST, QUALITY
 
 QUEUE_DEPTH = 500  # half a second at 1 kHz
-OVERRIDABLE = QoSOverridingOptions(
-    [QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY]
-)
+STALL = 0.25  # s by which a tick is overdue if the whole process has stood still
+POLICIES = [QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.RELIABILITY, QoSPolicyKind.DURABILITY]
+OVERRIDABLE = QoSOverridingOptions(POLICIES)
 
 
 class Topics:
@@ -47,15 +48,10 @@ class Topics:
         self._types: dict[str, str] = {}
         self._decoders: dict[str, Decoder] = {}
         self._losses: dict[str, Losses] = {}
+        self._last_tick: float | None = None
 
         inputs = {self._resolved(topic) for topic in config.topics}
-        for topic in (
-            ESTIMATE.name,
-            QUALITY.name,
-            FORECAST.name,
-            *map(filtered_topic, config.filtered),
-            *pose_topics(config),
-        ):
+        for topic in self._outputs:
             if topic != TF_TOPIC and self._resolved(topic) in inputs:
                 raise SettingError(f"{self._resolved(topic)} is both an input and an output of this node")
         self._inbox = Inbox(node, self._on_arrivals)
@@ -76,6 +72,21 @@ class Topics:
         """The full names of the inputs that have no subscription yet."""
         return [self._resolved(topic) for topic in self._config.topics if topic not in self._subscriptions]
 
+    @property
+    def _outputs(self) -> list[str]:
+        own = [ESTIMATE.name, QUALITY.name, FORECAST.name]
+        return [*own, *map(filtered_topic, self._config.filtered), *pose_topics(self._config)]
+
+    def unused(self, qos_overrides: Iterable[str]) -> list[str]:
+        """Those of these parameters that rclpy will never look at."""
+        known = {
+            f"qos_overrides.{self._resolved(topic)}.{side}.{policy.name.lower()}"
+            for side, topics in (("subscription", self._config.topics), ("publisher", self._outputs))
+            for topic in topics
+            for policy in POLICIES
+        }
+        return [name for name in qos_overrides if name not in known]
+
     def look(self) -> None:
         """Subscribe to each input whose type is known by now, and report publishers that cannot be heard."""
         for topic in self._config.topics:
@@ -86,7 +97,18 @@ class Topics:
                 self._pipeline.report_problem(topic, str(error))
 
     def tick(self) -> None:
-        """Publish what time alone brings. Messages that wait go first, or they would look like silence."""
+        """Publish what time alone brings. Messages that wait go first, or they would look like silence.
+
+        One tick is left out after a stall, as the middleware has yet to hand over what came in it.
+        """
+        last, self._last_tick = self._last_tick, time.monotonic()
+        if (
+            last
+            and self._last_tick - last > self._pipeline.tick_period + STALL
+            and not self._inbox.is_simulated
+        ):
+            self._last_tick = None
+            return
         self._inbox.after_messages(lambda now: self._publish(self._pipeline.tick(now)))
 
     def mute(self) -> None:

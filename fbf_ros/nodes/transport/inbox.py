@@ -22,12 +22,17 @@ class Inbox:
 
     def __init__(self, node: Node, deliver: Callable[[list[Arrival]], None]) -> None:
         self._node = node
-        self._clock = node.get_clock()
+        self._clock: Any = node.get_clock()  # a ROSClock
         self._deliver = deliver
         self._backlog = Backlog(time.time_ns())
         self._guard = node.create_guard_condition(self._on_guard)
         self._size_at_trigger: int | None = None
         self._timed_work: Callable[[int], None] | None = None
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the node's time comes from /clock."""
+        return bool(self._clock.ros_time_is_active)
 
     def add(self, topic: str, data: bytes, info: Mapping[str, Any]) -> None:
         self._backlog.add(topic, data, info.get("source_timestamp") or 0, time.time_ns())
@@ -58,11 +63,11 @@ class Inbox:
         self._size_at_trigger = None
         emptied = time.time_ns()
         if arrivals := self._backlog.release():
-            if self._clock.ros_time_is_active:
+            if self.is_simulated:
                 now = self._clock.now().nanoseconds
                 arrivals = [(topic, data, now) for topic, data, _ in arrivals]
             self._deliver(arrivals)
         if work := self._timed_work:
             self._timed_work = None
             self._backlog.settle(emptied)
-            work(self._clock.now().nanoseconds if self._clock.ros_time_is_active else emptied)
+            work(self._clock.now().nanoseconds if self.is_simulated else emptied)

@@ -71,8 +71,9 @@ class Outlet:
         if self._poses:
             frame = self._intake.frames.of(self._poses.names, basis.stamp)
             try:
-                outputs += self._poses.outputs(basis, self._slopes.rates(basis), frame)
-                self.problem = ""
+                if poses := self._poses.outputs(basis, self._slopes.rates(basis), frame):
+                    outputs += poses
+                    self.problem = ""
             except DataError as error:
                 self.problem = str(error)
                 self._intake.notices.say(Level.ERROR, self.problem)

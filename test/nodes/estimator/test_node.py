@@ -1,6 +1,7 @@
 """The estimator as a real process on real DDS: its outputs, parameters, services and lifecycle."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -194,3 +195,17 @@ def test_both_algorithms_run_side_by_side_in_namespaces(robot, sensor):
     full = robot.diagnosis("filter", lambda s: "/right/" in s.name and "max_centres" in s.message)
     assert full.level == DiagnosticStatus.ERROR
     assert paper.poll() is None
+
+
+def test_options_that_do_nothing_are_named_in_the_log(robot):
+    depth = {"depth": 5}
+    used = {
+        f"{robot.namespace}/point": {"subscription": depth},
+        f"{robot.namespace}/fbf/quality": {"publisher": depth},
+    }
+    robot.estimator(
+        qos_overrides=used | {"point": {"subscription": depth}}, autosave_period=1, input_timeout=3
+    )
+    robot.wait(lambda: "input_timeout does nothing" in robot.log())
+    idle = re.findall(r"(\S+) does nothing", robot.log())
+    assert idle == ["qos_overrides.point.subscription.depth", "autosave_period", "input_timeout"]
