@@ -198,13 +198,12 @@ def test_both_algorithms_run_side_by_side_in_namespaces(robot, sensor):
 
 
 def test_options_that_do_nothing_are_named_in_the_log(robot):
-    depth = {"depth": 5}
     used = {
-        f"{robot.namespace}/point": {"subscription": depth},
-        f"{robot.namespace}/fbf/quality": {"publisher": depth},
+        f"{robot.namespace}/point": {"subscription": {"depth": 5}},
+        f"{robot.namespace}/fbf/quality": {"publisher": {"depth": 6}},
     }
     robot.estimator(
-        qos_overrides=used | {"point": {"subscription": depth}}, autosave_period=1, input_timeout=3
+        qos_overrides=used | {"point": {"subscription": {"depth": 7}}}, autosave_period=1, input_timeout=3
     )
     robot.wait(lambda: "input_timeout does nothing" in robot.log())
     idle = re.findall(r"(\S+) does nothing", robot.log())
