@@ -32,12 +32,13 @@ def test_a_model_alone_starts_the_node_which_says_when_it_is_outside(robot, sens
     qualities = robot.collect(EstimateQuality, "fbf/quality")
     estimates, flex = robot.collect(StateEstimate, "fbf/estimate"), robot.publisher(PointStamped, "flex")
 
-    usual = [robot.exchange(flex, sensor(math.tanh(0.4)), estimates) for _ in range(25)][-1]
+    readings = rng.normal(math.tanh(0.4), 0.005, 25)  # Equal ones would be those of a frozen sensor.
+    usual = [robot.exchange(flex, sensor(reading), estimates) for reading in readings][-1]
     assert usual.mean[0] == pytest.approx(0.4, abs=0.02) and usual.status == StateEstimate.TRACKING
     for subject in ("filter", "encoder"):
         assert robot.diagnosis(subject, lambda status: status.level == DiagnosticStatus.OK)
 
-    strange = [robot.exchange(flex, sensor(3.0), estimates) for _ in range(10)][-1]
+    strange = [robot.exchange(flex, sensor(reading), estimates) for reading in rng.normal(3, 0.005, 10)][-1]
     assert strange.std[0] > 3 * usual.std[0] and abs(strange.mean[0]) < 2.1
     status = robot.diagnosis("filter", lambda status: "outside what was taught" in status.message)
     assert status.level == DiagnosticStatus.WARN
