@@ -12,7 +12,7 @@ from pathlib import Path
 
 from fbf_ros.fbf.paper.paper_settings import PaperSettings
 from fbf_ros.fbf.schema import Spec, specs
-from fbf_ros.fbf.settings import Settings
+from fbf_ros.fbf.settings import HUGE, TINY, Settings
 from fbf_ros.nodes.demo.scenarios import Scenario
 from fbf_ros.nodes.estimator import interface
 from fbf_ros.stream.config import Config
@@ -31,20 +31,23 @@ def table(heads: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def allowed(spec: Spec) -> str:
     if spec.choices:
         return ", ".join(f"`{choice}`" for choice in spec.choices)
-    limits = [
-        f"{word} {bound:.10g}"
-        for word, bound in (("from", spec.minimum), ("to", spec.maximum))
-        if bound is not None
-    ]
-    return " ".join([KINDS[spec.kind] + (" list" if spec.many else ""), *limits])
+    if spec.minimum == TINY:
+        values = "positive"
+    elif spec.minimum is not None and spec.maximum in (None, HUGE):
+        values = f"≥{spec.minimum:.10g}"
+    elif spec.minimum is not None:
+        values = f"{spec.minimum:.10g}–{spec.maximum:.10g}"
+    else:
+        values = KINDS[spec.kind] if spec.maximum is None else f"≤{spec.maximum:.10g}"
+    return values + " list" * spec.many
 
 
 def settings_table(declared: Mapping[str, Spec]) -> str:
-    def default(spec: Spec) -> str:
-        return "unset" if spec.default is None else f"`{json.dumps(spec.default)}`"
+    def with_default(name: str, spec: Spec) -> str:
+        return f"`{name}`" if spec.default in (None, (), "") else f"`{name}: {json.dumps(spec.default)}`"
 
-    rows = ([f"`{name}`", allowed(spec), default(spec), spec.meaning] for name, spec in declared.items())
-    return table(["Name", "Values", "Default", "Meaning"], rows)
+    rows = ([with_default(name, spec), allowed(spec), spec.meaning] for name, spec in declared.items())
+    return table(["Name, default", "Values", "Meaning"], rows)
 
 
 def endpoints_table(endpoints: Iterable[interface.Endpoint]) -> str:
@@ -52,10 +55,8 @@ def endpoints_table(endpoints: Iterable[interface.Endpoint]) -> str:
 
 
 TABLES = {
-    "published": endpoints_table(interface.PUBLISHED),
-    "subscribed": endpoints_table(interface.SUBSCRIBED),
+    "topics": endpoints_table([*interface.PUBLISHED, *interface.SUBSCRIBED]),
     "services": endpoints_table(interface.SERVICES),
-    "message": f"```\n{(ROOT / 'msg' / 'StateEstimate.msg').read_text()}```\n",
     "fixed parameters": settings_table({name: spec for name, spec in specs(Config).items() if not spec.live}),
     "live parameters": settings_table({name: spec for name, spec in specs(Config).items() if spec.live}),
     "settings": settings_table(specs(Settings)),

@@ -10,109 +10,83 @@ from .schema import Checked, setting
 TINY = 1e-100
 HUGE = 1e100
 TERMS = ("none", "linear", "kernel")  # each adds to the one before
-EACH_SENSOR = "One for all, or one for each state sensor and then each observation"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(Checked):
     """What the user fixes. Lists hold one value for every channel, or one for all of them."""
 
-    self_tuning: bool = setting(
-        bool, True, "Search for the unset settings. If false, they are guessed once, during warm-up."
-    )
+    self_tuning: bool = setting(bool, True, "Search for the unset settings. If false, they are guessed.")
     tuning_effort: float | None = setting(
-        float, None, "Factor on the work of each tuning. Unset: 1.", minimum=0.01, maximum=100
+        float, None, "Factor on each tuning's work.", minimum=0.01, maximum=100
     )
     noise_std: tuple[float, ...] | float | None = setting(
-        float, None, "Standard deviation of each state sensor's noise, in its units.",
-        minimum=TINY, maximum=HUGE, many=True,
-    )  # fmt: skip
+        float, None, "Standard deviation of each state sensor's noise.", minimum=TINY, maximum=HUGE, many=True
+    )
     observation_noise_std: tuple[float, ...] | float | None = setting(
-        float, None, "Standard deviation of each observation's noise, in its units.",
-        minimum=TINY, maximum=HUGE, many=True,
-    )  # fmt: skip
-    form: str | None = setting(
-        str, None, "The fixed part of the transition: integrator for sampled mechanics, map, or delay line.",
-        choices=PARTS["motion"].keys(),
-    )  # fmt: skip
+        float, None, "Standard deviation of each observation's noise.", minimum=TINY, maximum=HUGE, many=True
+    )
+    form: str | None = setting(str, None, "The fixed part of the transition.", choices=PARTS["motion"].keys())
     order: int | None = setting(
-        int, None, "Integrators (1 to 3) or delays per channel. A map has order 1.", minimum=1, maximum=16
+        int, None, "Integrators (up to 3) or delays per channel.", minimum=1, maximum=16
     )
-    terms: str | None = setting(
-        str, None, "What the transition learns: none (a kinematic filter), linear terms, or kernels too.",
-        choices=TERMS,
-    )  # fmt: skip
-    hidden_states: int = setting(
-        int, 0, "Unmeasured states whose dynamics are learned with the others.", minimum=0, maximum=16
-    )
+    terms: str | None = setting(str, None, "What the transition learns.", choices=TERMS)
+    hidden_states: int = setting(int, 0, "Unmeasured states with learned dynamics.", minimum=0, maximum=16)
     input_lags: int | None = setting(
-        int, None, "How many values of each input, the newest included, the model sees.",
-        minimum=1, maximum=32,
-    )  # fmt: skip
+        int, None, "Values of each input that the model sees.", minimum=1, maximum=32
+    )
     max_centres: int | None = setting(
-        int, None, "Budget of the kernel dictionary. Unset: 64 for one state channel alone, else 32.",
+        int, None, "Size of the kernel dictionary. Unset: 32, or 64 for a lone channel.",
         minimum=1, maximum=1024,
     )  # fmt: skip
     kernel_width: float | None = setting(
-        float, None, "Width of the kernel over the state, in standard deviations of the signal.",
-        minimum=0.01, maximum=1000,
-    )  # fmt: skip
+        float, None, "Width over the state, in its standard deviations.", minimum=0.01, maximum=1000
+    )
     input_kernel_width: float | None = setting(
-        float, None, "Width of the kernel over the inputs, in their standard deviations.",
-        minimum=0.01, maximum=1000,
-    )  # fmt: skip
+        float, None, "Width over the inputs, in their standard deviations.", minimum=0.01, maximum=1000
+    )
     process_noise_std: tuple[float, ...] | float | None = setting(
-        float, None,
-        "Unexplained change per step of each state channel's top derivative (or its value, in a map or "
-        "delay line), in the channel's units with one step as the unit of time.",
+        float, None, "Noise on each channel's top derivative, with one step as the unit of time.",
         minimum=TINY, maximum=HUGE, many=True,
     )  # fmt: skip
     tail_dof: float | None = setting(
-        float, None, "Degrees of freedom of the Student-t sensor noise. From 100 up it is Gaussian.",
+        float, None, "Degrees of freedom of the Student-t noise. From 100: Gaussian.",
         minimum=2.05, maximum=1000,
     )  # fmt: skip
     forgetting: float | None = setting(
-        float, None, "How fast the weights may drift: about one over the memory in steps. 0 never forgets.",
-        minimum=0, maximum=0.5,
-    )  # fmt: skip
+        float, None, "One over the weights' memory in steps.", minimum=0, maximum=0.5
+    )
     propagation: str | None = setting(
-        str, None, "How state uncertainty passes through the learned functions.",
-        choices=("jacobian", "cubature"),
-    )  # fmt: skip
+        str, None, "How uncertainty passes through the learned functions.", choices=("jacobian", "cubature")
+    )
     weight_covariance: str | None = setting(
-        str, None,
-        "Exact over all states and observations, or a block for each state. Unset: exact for one or two.",
-        choices=("exact", "blocks"),
-    )  # fmt: skip
+        str, None, "Joint, or a block for each state.", choices=("exact", "blocks")
+    )
     outlier_gate: float = setting(
-        float, 6.0, "Standard deviations beyond which a lone measurement is ignored. At 0, all are followed.",
+        float, 6.0, "Standard deviations beyond which a reading is an outlier. 0: never.",
         minimum=0, maximum=1000,
     )  # fmt: skip
     kernel: str | None = setting(str, None, "The kernel's shape.", choices=PARTS["kernel"].keys())
     bandwidth: float | None = setting(
-        float, None, "Hertz. Whatever is faster in a state sensor's readings is vibration, not the signal.",
-        minimum=TINY, maximum=HUGE,
-    )  # fmt: skip
+        float, None, "Hertz. Whatever is faster is vibration.", minimum=TINY, maximum=HUGE
+    )
     invalid_value: tuple[float, ...] | float | None = setting(
-        float, None, f"A value that stands for no reading. {EACH_SENSOR}; nan for one that has none.",
+        float, None, "For each sensor, then each observation: the value that means no reading, or nan.",
         many=True, blank=True,
     )  # fmt: skip
     floor: tuple[float, ...] | float | None = setting(
-        float, None, "The reading of a sensor that saturates, which means this or less. As invalid_value.",
+        float, None, "The lowest reading of a sensor that saturates. Listed as invalid_value.",
         many=True, blank=True,
     )  # fmt: skip
     ceiling: tuple[float, ...] | float | None = setting(
-        float, None, "The reading of a sensor that saturates, which means this or more. As invalid_value.",
+        float, None, "The highest reading of a sensor that saturates. Listed as invalid_value.",
         many=True, blank=True,
     )  # fmt: skip
     freezes: tuple[bool, ...] | bool | None = setting(
-        bool,
-        None,
-        f"A reading that equals the last one is no reading. {EACH_SENSOR}. Unset: false.",
-        many=True,
+        bool, None, "A reading equal to the last is no reading. Listed as invalid_value.", many=True
     )
     outlier_run: tuple[int, ...] | int | None = setting(
-        int, None, f"Outliers in a row after which the signal has truly jumped. {EACH_SENSOR}. Unset: 2.",
+        int, None, "Outliers in a row that mean a true jump. Unset: 2. Listed as invalid_value.",
         minimum=0, maximum=10000, many=True,
     )  # fmt: skip
 

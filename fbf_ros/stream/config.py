@@ -26,108 +26,67 @@ _NOT_IN_THE_PAPER = ("mode", "rotation", "transition", "observation", "tip")
 class Config(Checked):
     """Which channels to filter, how to treat time, and what to publish. Times are in seconds."""
 
-    state: tuple[str, ...] = setting(
-        str, (), "What to estimate, each as [NAME=]TOPIC:FIELD. Two entries with one NAME are two sensors.",
-        many=True,
-    )  # fmt: skip
+    state: tuple[str, ...] = setting(str, (), "What to estimate, each as [NAME=]TOPIC:FIELD.", many=True)
     unmeasured: tuple[str, ...] = setting(
-        str, (), "Names of states with no sensor, which a known model needs. In x they follow the others.",
-        many=True,
-    )  # fmt: skip
-    observe: tuple[str, ...] = setting(
-        str, (), "Sensors that are functions of the state, unknown or roughly known.", many=True
+        str, (), "Names of a known model's states without a sensor, last in x.", many=True
     )
+    observe: tuple[str, ...] = setting(str, (), "Sensors that are functions of the state.", many=True)
     input: tuple[str, ...] = setting(str, (), "Known commands.", many=True)
     mode: tuple[str, ...] = setting(
-        str, (), "Labels on which the dynamics depend, such as a gear or a gait: text, a bool or an integer.",
-        many=True,
-    )  # fmt: skip
+        str, (), "Labels on which the dynamics depend, such as a gear.", many=True
+    )
     rotation: tuple[str, ...] = setting(
-        str, (), "Names of state channels, four (x, y, z, w) for each quaternion that they form. A message's "
-        "whole quaternion field needs none.", many=True,
-    )  # fmt: skip
-    angles: tuple[str, ...] = setting(
-        str, (), "Names of state channels that wrap at ±π. A quaternion's roll and yaw always do.", many=True
+        str, (), "Four state channels (x, y, z, w) for each quaternion.", many=True
     )
-    degrees: tuple[str, ...] = setting(
-        str, (), "Names of state channels that are angles in degrees, and so wrap at ±180.", many=True
-    )
-    transition: str = setting(
-        str, "", "Known dynamics f(x, u, dt), which gives the next x, as FILE.py:NAME or package.module:NAME."
-    )
-    observation: str = setting(
-        str, "", "A known h(x), which gives the observations, as FILE.py:NAME or package.module:NAME."
-    )
-    urdf: str = setting(
-        str, "", "A URDF, as a file or as text, whose joints the states are named after. Unset with `tip`: "
-        f"the one on the topic {DESCRIPTION_TOPIC}.",
-    )  # fmt: skip
-    tip: str = setting(
-        str, "", "The URDF's link that is observed: its position, or its position and then its quaternion."
-    )
-    plugins: tuple[str, ...] = setting(
-        str, (), "Modules with parts of your own, each as package.module or FILE.py, to import first.",
-        many=True,
-    )  # fmt: skip
+    angles: tuple[str, ...] = setting(str, (), "State channels that wrap at ±π.", many=True)
+    degrees: tuple[str, ...] = setting(str, (), "State channels in degrees, which wrap at ±180.", many=True)
+    transition: str = setting(str, "", "Known dynamics f(x, u, dt), as FILE.py:NAME or package.module:NAME.")
+    observation: str = setting(str, "", "A known h(x), as FILE.py:NAME or package.module:NAME.")
+    urdf: str = setting(str, "", "A URDF, as a file or as text.")
+    tip: str = setting(str, "", "The URDF's link that is observed.")
+    plugins: tuple[str, ...] = setting(str, (), "Modules or files with parts of your own.", many=True)
     types: tuple[str, ...] = setting(
-        str, (), "Message types, each as TOPIC=package/msg/Type. Unlisted: the publisher's type.", many=True
+        str, (), "Each as TOPIC=package/msg/Type. Unlisted: the publisher's.", many=True
     )
-    receipt_time: tuple[str, ...] = setting(
-        str, (), "Topics whose stamps are ignored in favour of the time of receipt.", many=True
-    )
+    receipt_time: tuple[str, ...] = setting(str, (), "Topics whose stamps are ignored.", many=True)
     time_field: tuple[str, ...] = setting(
-        str, (), "A field that holds a message's time in place of a header, as [TOPIC:]FIELD[@UNIT]. Without "
-        "TOPIC: on every topic. UNIT is s, ms, us or ns, where the field does not show it.", many=True,
-    )  # fmt: skip
+        str, (), "A field that holds the time, as [TOPIC:]FIELD[@UNIT], in s, ms, us or ns.", many=True
+    )
     message_variance: tuple[str, ...] = setting(
-        str, (), "Topics whose own covariance fields give the noise level.", many=True
+        str, (), "Topics whose covariance fields give the noise level.", many=True
     )
-    filtered: tuple[str, ...] = setting(
-        str, (), "Topics to publish again, filtered and in their own type, on ~/filtered/TOPIC.", many=True
-    )
-    pose: tuple[str, ...] = setting(
-        str, (), "State channels, or groups of them, to publish as a pose on ~/pose and ~/odometry. A name "
-        "ends in its axis (x, y, z, roll, pitch, yaw), or is given as AXIS=NAME.", many=True,
-    )  # fmt: skip
-    twist: tuple[str, ...] = setting(
-        str, (), "State channels that measure the twist of `pose`, as in angular.z=NAME or linear=GROUP.",
-        many=True,
-    )  # fmt: skip
-    child_frame: str = setting(str, "", "The frame whose pose `pose` is. It must be set with `pose`.")
-    parent_frame: str = setting(str, "", "The frame that `pose` is given in, where its messages name none.")
-    publish_tf: bool = setting(bool, False, "Also broadcast `pose` on /tf. A frame may have only one parent.")
+    filtered: tuple[str, ...] = setting(str, (), "Topics to publish again, filtered.", many=True)
+    pose: tuple[str, ...] = setting(str, (), "State channels of the pose, each as [AXIS=]NAME.", many=True)
+    twist: tuple[str, ...] = setting(str, (), "State channels of its twist, each as [AXIS=]NAME.", many=True)
+    child_frame: str = setting(str, "", "The frame that `pose` places. Required with it.")
+    parent_frame: str = setting(str, "", "The frame of `pose`, where its messages name none.")
+    publish_tf: bool = setting(bool, False, "Also broadcast `pose` on /tf.")
     algorithm: str = setting(
-        str, "default", "The self-tuning filter, or the paper's Algorithm 1 as printed.",
-        choices=tuple(ALGORITHMS),
-    )  # fmt: skip
-    model: str = setting(str, "", "Model file: loaded at the start if it exists. The node also saves to it.")
+        str, "default", "The self-tuning filter, or the paper's Algorithm 1.", choices=tuple(ALGORITHMS)
+    )
+    model: str = setting(str, "", "Model file, loaded if it exists, and saved to.")
     autosave_period: float = setting(
-        float, 0.0, "Seconds between the node's saves of the model. 0: only on request.",
-        minimum=0, maximum=10**6,
-    )  # fmt: skip
-    autostart: bool = setting(bool, True, "The node configures and activates itself.")
-    learning: bool = setting(bool, True, "If false, the weights and the tuning are frozen.", live=True)
+        float, 0.0, "Seconds between saves. 0: only on request.", minimum=0, maximum=10**6
+    )
+    autostart: bool = setting(bool, True, "Configure and activate at once.")
+    learning: bool = setting(bool, True, "If false, weights and tuning are frozen.", live=True)
     output_rate: float = setting(
-        float, 0.0, "Estimates per second, each predicted to the present. 0: one for each measurement.",
+        float, 0.0, "Estimates per second, predicted to the present. 0: one per measurement.",
         minimum=0, maximum=10**4, live=True,
     )  # fmt: skip
     forecast: float = setting(
-        float, 0.0, "Also give the state this many seconds after each estimate, on ~/forecast. 0: do not.",
-        minimum=0, maximum=60, live=True,
-    )  # fmt: skip
-    history: float = setting(
-        float, 0.5, "Seconds by which a message may be late and still be used.", minimum=0, maximum=60
+        float, 0.0, "Seconds ahead for ~/forecast. 0: none.", minimum=0, maximum=60, live=True
     )
+    history: float = setting(float, 0.5, "Seconds by which a message may be late.", minimum=0, maximum=60)
     input_timeout: float = setting(
-        float, 0.5, "Seconds for which a command is held; after that it counts as zero. 0: held for ever.",
-        minimum=0, maximum=10**6, live=True,
-    )  # fmt: skip
+        float, 0.5, "Seconds until a command counts as zero. 0: never.", minimum=0, maximum=10**6, live=True
+    )
     sensor_timeout: float = setting(
-        float, 0.0, "Seconds after which a sensor counts as silent. 0: five of its periods, at least 0.25.",
+        float, 0.0, "Seconds until a sensor counts as silent. 0: five periods, at least 0.25.",
         minimum=0, maximum=10**6, live=True,
     )  # fmt: skip
     prediction_horizon: float = setting(
-        float, 2.0, "Seconds past its last measurement for which a channel is predicted, and not withheld.",
+        float, 2.0, "Seconds for which a silent channel is predicted before it is withheld.",
         minimum=0, maximum=3600, live=True,
     )  # fmt: skip
     filter: Settings | PaperSettings = field(default_factory=Settings)

@@ -17,39 +17,31 @@ class Endpoint(NamedTuple):
 
 TRIGGER = "std_srvs/srv/Trigger"
 
-ESTIMATE = Endpoint(ESTIMATE_TOPIC, ESTIMATE_TYPE, "The estimate, on each measurement or at `output_rate`.")
+ESTIMATE = Endpoint(ESTIMATE_TOPIC, ESTIMATE_TYPE, "For each stamp, or at `output_rate`.")
 QUALITY = Endpoint(
-    "~/quality", "fbf_ros/msg/EstimateQuality", "With each estimate: the innovations, and `outside`."
+    "~/quality", "fbf_ros/msg/EstimateQuality", "With each estimate: innovations, and `outside`."
 )
-FORECAST = Endpoint(
-    FORECAST_TOPIC, ESTIMATE_TYPE, "The same, predicted `forecast` seconds ahead, if that is set."
-)
-FILTERED = Endpoint(
-    filtered_topic("TOPIC"), "that of TOPIC", "Each topic listed in `filtered`, with the estimate filled in."
-)
-POSE = Endpoint(POSE_TOPIC, POSE_TYPES[POSE_TOPIC], "The channels named in `pose`, with each estimate.")
-ODOMETRY = Endpoint(ODOMETRY_TOPIC, POSE_TYPES[ODOMETRY_TOPIC], "The same, with its twist in `child_frame`.")
-TF = Endpoint(TF_TOPIC, POSE_TYPES[TF_TOPIC], "The same as a transform, if `publish_tf` is set.")
-DIAGNOSTICS = Endpoint(
-    "/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", "The filter's health and each input's, at 1 Hz."
-)
+FORECAST = Endpoint(FORECAST_TOPIC, ESTIMATE_TYPE, "Predicted `forecast` seconds ahead.")
+FILTERED = Endpoint(filtered_topic("TOPIC"), "that of TOPIC", "Each topic in `filtered`.")
+POSE = Endpoint(POSE_TOPIC, POSE_TYPES[POSE_TOPIC], "The channels in `pose`.")
+ODOMETRY = Endpoint(ODOMETRY_TOPIC, POSE_TYPES[ODOMETRY_TOPIC], "The same, with a twist.")
+TF = Endpoint(TF_TOPIC, POSE_TYPES[TF_TOPIC], "The same, with `publish_tf`.")
+DIAGNOSTICS = Endpoint("/diagnostics", "diagnostic_msgs/msg/DiagnosticArray", "Health, at 1 Hz.")
 SET_STATE = Endpoint(
     "~/set_state",
     ESTIMATE_TYPE,
-    "Puts the state at `mean`, with `covariance` or `std` if given. `names` may pick some of the channels.",
+    "Subscribed. Sets `mean`; optionally `names`, and `covariance` or `std`.",
 )
 DESCRIPTION = Endpoint(
     DESCRIPTION_TOPIC,
     "std_msgs/msg/String",
-    "The URDF, if `tip` is set and `urdf` is not. Transient local, as robot_state_publisher sends it.",
+    "Subscribed, with `tip` and no `urdf`.",
 )
 
-RESET_STATE = Endpoint("~/reset_state", TRIGGER, "Start again from the next measurements; keep the model.")
-FORGET_MODEL = Endpoint("~/forget_model", TRIGGER, "Drop all that was learned and tuned.")
-SET_LEARNING = Endpoint("~/set_learning", "std_srvs/srv/SetBool", "Set the parameter `learning`.")
-SAVE_MODEL = Endpoint(
-    "~/save_model", TRIGGER, "Write the file named by `model`, and answer once it is on disk."
-)
+RESET_STATE = Endpoint("~/reset_state", TRIGGER, "Forget the state, keep the model.")
+FORGET_MODEL = Endpoint("~/forget_model", TRIGGER, "Forget both.")
+SET_LEARNING = Endpoint("~/set_learning", "std_srvs/srv/SetBool", "Set `learning`.")
+SAVE_MODEL = Endpoint("~/save_model", TRIGGER, "Write `model`, and wait for the disk.")
 
 PUBLISHED = (ESTIMATE, QUALITY, FORECAST, FILTERED, POSE, ODOMETRY, TF, DIAGNOSTICS)
 SUBSCRIBED = (SET_STATE, DESCRIPTION)
