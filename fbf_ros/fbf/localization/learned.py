@@ -8,7 +8,19 @@ import numpy as np
 from ..errors import ModelFileError
 from ..storage.archive import FilePath, read_model, reading, write_model
 from .noises import Levels, Noises
-from .planar import BIAS, GYRO_SCALE, KERNELS, LAG, LINEAR, OFFSET_X, OFFSET_Y, SPEED_SCALE, TURN_SCALE, VEER
+from .planar import (
+    BIAS,
+    GYRO_SCALE,
+    KERNELS,
+    LAG,
+    LINEAR,
+    OFFSET_X,
+    OFFSET_Y,
+    SPEED_SCALE,
+    TURN_SCALE,
+    VEER,
+    overall_scales,
+)
 from .refit import REACH, Knowledge
 from .remainder import Remainder
 from .tracking import Track
@@ -19,8 +31,8 @@ DOUBT = 4.0  # factor on the saved covariance, as the load and the ground may ha
 _PRIOR_STD = {place: std for place, _, std in LINEAR} | {LAG: 0.1, OFFSET_X: Levels().offset}
 
 
-def describe(track: Track, noises: Noises, has_gyro: bool, learns_offset: bool) -> str:
-    """A weight is named once the data have halved its deviation, or moved it by two of them."""
+def describe(track: Track, noises: Noises, remainder: Remainder, has_gyro: bool, learns_offset: bool) -> str:
+    """A figure is given once the data have halved its deviation, or moved it by two of them."""
     mean = track.mean[0]
     std = np.sqrt(np.abs(track.covariance[0].diagonal()))
 
@@ -28,14 +40,15 @@ def describe(track: Track, noises: Noises, has_gyro: bool, learns_offset: bool) 
         return bool(std[place] < max(_PRIOR_STD[place], abs(mean[place])) / 2)
 
     findings = []
-    if is_known(SPEED_SCALE):
-        findings.append(f"wheels read {_high_or_low(mean[SPEED_SCALE])}")
-    if is_known(TURN_SCALE):
-        findings.append(f"wheels' turn rate reads {_high_or_low(mean[TURN_SCALE] + mean[GYRO_SCALE])}")
+    subjects = {SPEED_SCALE: "wheels read", TURN_SCALE: "wheels' turn rate reads"}
+    for (place, subject), slope in zip(subjects.items(), overall_scales(remainder), strict=True):
+        scale = slope @ mean
+        if slope @ track.covariance[0] @ slope < (max(_PRIOR_STD[place], abs(scale)) / 2) ** 2:
+            findings.append(f"{subject} {_high_or_low(scale)}")
     if is_known(VEER) and abs(mean[VEER]) > 2 * std[VEER]:
         findings.append(f"veers {'left' if mean[VEER] > 0 else 'right'} by {abs(mean[VEER]):.2g} rad/m")
     if has_gyro and is_known(BIAS):
-        findings.append(f"gyro bias {mean[BIAS]:.4f} rad/s")
+        findings.append(f"gyro bias {round(mean[BIAS], 4) + 0.0:.4f} rad/s")
     if has_gyro and is_known(GYRO_SCALE):
         findings.append(f"gyro reads {_high_or_low(mean[GYRO_SCALE])}")
     if is_known(LAG):
@@ -66,6 +79,7 @@ def write(path: FilePath, track: Track, noises: Noises, remainder: Remainder, wo
         "covariance": track.covariance[0, BIAS:, BIAS:],
         "centres": remainder.centres,
         "spreads": remainder.spreads,
+        "usual": remainder.usual,
     }
     write_model(path, {"algorithm": ALGORITHM, "layout": LAYOUT, "learned": words, "levels": levels}, arrays)
 
@@ -79,7 +93,7 @@ def read(path: FilePath, fresh: Knowledge) -> Knowledge:
             raise ModelFileError(f"{path} is from a newer release; upgrade fbf_ros")
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("it holds numbers that are not finite")
-        remainder = Remainder(arrays["centres"], arrays["spreads"])
+        remainder = Remainder(arrays["centres"], arrays["spreads"], arrays["usual"])
         saved, given = (len(each.spreads) - 3 for each in (remainder, fresh.remainder))
         if saved != given:
             raise ModelFileError(f"{path} was learned with {saved} inputs, but {given} are given")

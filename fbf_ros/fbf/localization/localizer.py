@@ -205,7 +205,8 @@ class Localizer:
 
     def describe(self) -> str:
         """What has been learned, in words."""
-        return learned.describe(self._track, self._noises, self._has_gyro, self._known.offset is None)
+        learns_offset = self._known.offset is None
+        return learned.describe(self._track, self._noises, self._remainder, self._has_gyro, learns_offset)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write what has been learned, for `model`. The pose is not part of it."""

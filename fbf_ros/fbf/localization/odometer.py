@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 # The columns of a row. Its rates held for the DT seconds up to its TIME. The commands follow the last.
 TIME, DT, SPEED, LATERAL, WHEELS, GYRO, HAS_WHEELS, HAS_GYRO, MOVING, RESTED, BLIND = range(11)
-SURGE, SWAY, SPIN_UP, INPUTS = range(11, 15)  # the first three are the wheels' smoothed accelerations
+SURGE, SWAY, INPUTS = range(11, 14)  # the first two are the wheels' smoothed accelerations
 
 TIMEOUT = 1.5  # s for which the wheels' last value holds
 GYRO_TIMEOUT = 0.25
@@ -121,7 +121,7 @@ class Odometer:
         is_moving = is_blind or is_turned or (is_rolling and not is_dither)
         self._moved = time if is_moving else self._moved
         flags = [has_wheels, has_gyro, is_moving, time - self._moved > ROCKING, is_blind]
-        return [time, dt, speed, lateral, wheels * is_moving, gyro, *flags, *changes, *self.inputs]
+        return [time, dt, speed, lateral, wheels * is_moving, gyro, *flags, *changes[:2], *self.inputs]
 
     def _gyro_over(self, dt: float) -> float:
         """The mean rate. What is extrapolated beyond the gyro's last sample is taken off the next row."""

@@ -17,11 +17,11 @@ from .odometer import (
     GYRO,
     HAS_GYRO,
     HAS_WHEELS,
+    INPUTS,
     LATERAL,
     MOVING,
     RESTED,
     SPEED,
-    SPIN_UP,
     SURGE,
     SWAY,
     TIME,
@@ -45,19 +45,15 @@ LINEAR = (
     (TURN_SCALE, BY_WHEELS, 0.2),
     (GYRO_SCALE, BY_GYRO, 0.03),
     (VEER, BY_WHEELS, 0.1),
-    (VEER + 1, BY_WHEELS, 0.05),
-    (VEER + 2, BY_WHEELS, 0.03),
+    (VEER + 1, BY_WHEELS, 0.03),
+    (VEER + 2, FORWARD, 0.02),
     (VEER + 3, FORWARD, 0.02),
     (VEER + 4, FORWARD, 0.02),
-    (VEER + 5, FORWARD, 0.02),
-    (VEER + 6, SIDEWAYS, 0.02),
-    (VEER + 7, SIDEWAYS, 0.05),
-    (VEER + 8, SIDEWAYS, 0.03),
-    (VEER + 9, SIDEWAYS, 0.04),
-    (VEER + 10, SIDEWAYS, 0.05),
-    (VEER + 11, FORWARD, 0.05),
+    (VEER + 5, SIDEWAYS, 0.02),
+    (VEER + 6, SIDEWAYS, 0.05),
+    (VEER + 7, SIDEWAYS, 0.03),
+    (VEER + 8, SIDEWAYS, 0.04),
 )
-LIKE_OFFSET = [VEER + 8, VEER + 9]  # the data can hardly tell these from the antenna's offset
 KERNELS = LINEAR[-1][0] + 1  # where the kernels' weights begin: forward, sideways, and the wheels' turn
 _PLACES = [place for place, _, _ in LINEAR]
 _AXES = np.full(KERNELS, -1)
@@ -149,6 +145,28 @@ def integrate(rows: Floats, mean: Floats, remainder: Remainder) -> Path:
     )
 
 
+def overall_scales(remainder: Remainder) -> Floats:
+    """Shape (2, N): from the joint vector to the relative corrections of the wheels' speed and turn rate.
+
+    Other terms can stand in for a scale, so its weight alone misleads. This fits a line over usual motion.
+    """
+    usual = remainder.usual
+    to_velocity, to_wheels, to_gyro = _destinations(len(remainder.centres))
+    rows = np.zeros((len(usual), INPUTS + usual.shape[1] - 3))
+    rows[:, [SPEED, LATERAL, WHEELS]] = usual[:, :3]
+    rows[:, INPUTS:] = usual[:, 3:]
+    rows[:, HAS_WHEELS] = 1.0
+    features = _features(rows, rows[:, WHEELS], remainder)
+    slopes = np.zeros((2, len(to_wheels)))
+    slopes[0, SPEED_SCALE] = slopes[1, TURN_SCALE] = slopes[1, GYRO_SCALE] = 1.0
+    for slope, read, to_axis in zip(
+        slopes, (rows[:, SPEED], rows[:, WHEELS]), (to_velocity.real, to_wheels + to_gyro), strict=True
+    ):
+        if read.any():
+            slope[:] = read @ features * to_axis / (read @ read)
+    return slopes
+
+
 @functools.cache
 def _destinations(centres: int) -> tuple[Complexes, Floats, Floats]:
     axes = np.concatenate([_AXES, np.arange(3).repeat(centres)])
@@ -169,7 +187,6 @@ def _features(rows: Floats, turn: Floats, remainder: Remainder) -> Floats:
         wheels,
         turn,
         speed,  # unequal wheels
-        column[SPIN_UP] * aided,
         lateral,
         turn,
         np.abs(turn) * np.sign(speed),
@@ -178,15 +195,14 @@ def _features(rows: Floats, turn: Floats, remainder: Remainder) -> Floats:
         lateral,
         turn,  # a centre of rotation that is not the body's origin
         turn * speed,  # sliding outwards in a bend
-        column[SWAY],
-        column[SURGE],  # wheels that lead or lag the body
     )
     return np.concatenate([linear.T, *remainder.features(rows)], 1)
 
 
 def _exposures(column: Floats, turn: Floats, aided: Floats, compared: Floats) -> Floats:
-    travel = np.hypot(column[SPEED], column[LATERAL]) * column[MOVING]
-    turning = np.abs(turn)
+    """Slip is a share of the motion, so its variance goes with the square of the speed or the turn rate."""
+    travel = (column[SPEED] ** 2 + column[LATERAL] ** 2) * column[MOVING]
+    turning = turn**2
     unaided = 1 - column[HAS_GYRO]
     return np.array(
         [
@@ -199,7 +215,7 @@ def _exposures(column: Floats, turn: Floats, aided: Floats, compared: Floats) ->
             aided * turning,
             compared,
             compared * travel,
-            compared * (np.abs(column[WHEELS]) + turning) / 2,
+            compared * (column[WHEELS] ** 2 + turning) / 2,
             column[BLIND],
             unaided * column[MOVING] * (1 - column[HAS_WHEELS]),
             np.ones_like(turn),

@@ -10,24 +10,14 @@ from ..learning.optimiser import Priors, improve
 from . import planar
 from .noises import Levels, Noises
 from .odometer import DT, GYRO, HAS_GYRO, MOVING, RESTED, SPEED
-from .planar import (
-    BIAS,
-    COS,
-    DRIFT_X,
-    KERNELS,
-    LAG, LIKE_OFFSET,
-    LINEAR,
-    OFFSET_X,
-    OFFSET_Y,
-    VEER,
-    integrate,
-)  # fmt: skip
+from .planar import BIAS, COS, DRIFT_X, KERNELS, LAG, LINEAR, OFFSET_X, OFFSET_Y, VEER, integrate
 from .remainder import Remainder
 from .tracking import Fix, Leg, Track
 
 WINDOW = 400  # legs that are kept
 FIRST_FIT = 4  # legs
-GROWTH = 1.5  # of the number of legs from one fit to the next, at first; later it is 2, and then 4
+GROWTH = 1.5  # of the number of legs from one fit to the next, until the window is full
+REVIEW = 5 * WINDOW  # legs between the later fits
 RECENT = 30  # fixes
 FIRST_KERNELS = 40  # legs in motion
 COARSENING = 0.05  # a standstill is kept as legs of up to this share of its length so far
@@ -77,9 +67,6 @@ class Knowledge:
             deviations[:, place] = deviation
         deviations[:, VEER] *= level.unequal_wheels
         deviations[:, VEER + 1 : KERNELS] *= level.minor_terms[:, None]
-        deviations[:, LIKE_OFFSET] /= np.minimum(level.minor_terms, 1.0)[
-            :, None
-        ]  # so their priors never shrink
         deviations[:, KERNELS:] = np.repeat([level.speed_kernels] * 2 + [level.turn_kernels], count, 0).T
         deviations[:, DRIFT_X:BIAS] = 1.0
         deviations[:, BIAS] = level.bias
@@ -163,10 +150,7 @@ class Journey:
         """Whether a fit is due. If so, the next one is scheduled."""
         if self._count < self._due:
             return False
-        growth = GROWTH if self._count < WINDOW / 8 else 2.0 if self._count < WINDOW else 4.0
-        self._due = min(self._count * growth, self._count + 5 * WINDOW)
-        if self._count < WINDOW < self._due * GROWTH:
-            self._due = WINDOW
+        self._due = min(self._count * GROWTH, WINDOW) if self._count < WINDOW else self._count + REVIEW
         return True
 
 

@@ -19,9 +19,11 @@ class Remainder:
     Attributes:
         centres: Shape (centres, regressors): forward speed, lateral speed, turn rate, and the commands.
         spreads: The root mean square of each regressor.
+        usual: A sample of the regressors in motion, from which the centres were chosen.
     """
 
-    def __init__(self, centres: Floats, spreads: Floats) -> None:
+    def __init__(self, centres: Floats, spreads: Floats, usual: Floats) -> None:
+        self.usual = usual
         self.centres = centres
         self.spreads = spreads
         self._sharpness = _sharpness(spreads)
@@ -29,7 +31,8 @@ class Remainder:
 
     @classmethod
     def empty(cls, n_inputs: int) -> "Remainder":
-        return cls(np.zeros((0, 3 + n_inputs)), np.zeros(3 + n_inputs))
+        none = np.zeros((0, 3 + n_inputs))
+        return cls(none, np.zeros(3 + n_inputs), none)
 
     @classmethod
     def covering(cls, rows: Floats) -> "Remainder":
@@ -39,7 +42,7 @@ class Remainder:
         spreads = np.sqrt(np.mean(points**2, 0))
         points = points[:: 1 + len(points) // CANDIDATES]
         chosen = select_centres(gram(_KERNEL, points, points, _sharpness(spreads)), CENTRES)
-        return cls(points[chosen], spreads)
+        return cls(points[chosen], spreads, points)
 
     def features(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """For the forward speed, the lateral speed and the wheels' turn rate. They fade out towards rest."""

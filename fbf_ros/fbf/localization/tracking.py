@@ -28,6 +28,7 @@ from .planar import (
 
 GATE = 25.0  # the NIS beyond which a reading is an outlier, and its weight fades
 ALIGNED = 0.1  # rad², the variance below which the heading is known well enough to have length 1
+ALIGNING = 1.0  # s of travel that the heading's length is taken to have acted on until then
 LOST = 1e4  # m², the variance of a position that is not known
 SLOW_TIME = 300.0  # s for which the slow part of a drifting fix's error lasts
 PERSISTENCE = 4.0  # on the slip's variance in an outage: slip lasts, so it adds up faster than between fixes
@@ -113,6 +114,10 @@ class Track:
             outcomes[..., used] = self._update(errors[:, used], jacobian[:, used], noise[:, used], used)
         if restarts:
             outcomes[..., 1:] = np.nan
+        elif fix is not None:
+            self._doubt_wheels(
+                path, np.nansum(outcomes[:, 1, 1:] ** 2, 1), np.hypot(errors[:, 1], errors[:, 2])
+            )
         return outcomes, errors[:, 1:]
 
     def place_antenna(self, offset: complex) -> None:
@@ -149,7 +154,8 @@ class Track:
         slopes[:, 0, X : Y + 1] = PLANE
         slopes[:, 0, COS : SIN + 1] = shift[:, None] * PLANE
         # All candidates are aligned together, which keeps the likelihood smooth among them.
-        if (self.covariance[:, COS, COS] + self.covariance[:, SIN, SIN] < ALIGNED * length**2).all():
+        is_aligned = (self._heading_variance() < ALIGNED * length**2).all()
+        if is_aligned:
             turned /= length
             by_heading = 1j * turned[:, None] * (PLANE / heading[:, None]).imag
         else:
@@ -169,6 +175,9 @@ class Track:
         effects[:, TURN, 1] = 1j * turned
         spread = effects.view(float)
         noise[:, : SIN + 1, : SIN + 1] = spread.swapaxes(1, 2) @ (variances[:, :3, None] * spread)
+        if is_aligned:
+            # The length that is dropped has stretched the way so far. That must not pass for a lag.
+            noise[:, (X, Y), (X, Y)] += (np.abs((length - 1) * path.velocity * ALIGNING) ** 2)[:, None]
 
         if self.drifts:
             kept = np.full((len(heading), len(_DRIFTS)), SLOW_TIME)
@@ -178,6 +187,23 @@ class Track:
             jacobian[:, _DRIFTS, _DRIFTS] = kept
             noise[:, _DRIFTS, _DRIFTS] = 1 - kept**2
         predict(self, moved, jacobian, noise)
+
+    def _heading_variance(self) -> Floats:
+        return self.covariance[:, COS, COS] + self.covariance[:, SIN, SIN]
+
+    def _doubt_wheels(self, path: Path, squares: Floats, miss: Floats) -> None:
+        """An outlier may be the fault of the wheels, which can have slipped by all that they read.
+
+        So if that explains its `miss`, the pose becomes uncertain enough for the next fix to be taken.
+        """
+        if squares.max() <= GATE:
+            return
+        travel = abs(path.shift)
+        doubt = (1 - _weight(squares)) * _weight(GATE * (miss / max(2 * travel, 1e-9)) ** 2)
+        across = 1j * points(self.mean)[1] * path.turn * np.sqrt(doubt)
+        spread = across[:, None].view(float)
+        self.covariance[:, (X, Y), (X, Y)] += doubt[:, None] * travel**2
+        self.covariance[:, COS : SIN + 1, COS : SIN + 1] += spread[:, :, None] * spread[:, None]
 
     def _drift_kept(self, fix: Fix | None) -> float:
         """A receiver whose stated deviation changes, as from RTK to none, has in part a new error.
@@ -232,7 +258,9 @@ class Track:
         errors[:, 1] = error.imag
         jacobian[:, 0] = slope.real
         jacobian[:, 1] = slope.imag
-        noise[:, 0] = noise[:, 1] = white**2
+        # Heading times lag is a product of two unknowns, whose variance no Jacobian shows.
+        product = self._heading_variance() / 2 * self.covariance[:, LAG, LAG] * np.abs(velocity) ** 2
+        noise[:, 0] = noise[:, 1] = white**2 + product
         if not np.isnan(fix.yaw):
             errors[:, 2] = np.angle(np.exp(1j * fix.yaw) / (heading * swing))
             jacobian[:, 2, COS : SIN + 1] = (PLANE / heading[:, None]).imag
@@ -274,7 +302,11 @@ def slip_effects(heading: Complexes, shift: Complexes, turn: Floats) -> Complexe
     return np.array([halfway, 1j * halfway, 0.5j * direction * shift]).T
 
 
-def _faded(evidence: Evidence, squares: Floats) -> Evidence:
+def _weight(squares: Floats) -> Floats:
     """A gate with a soft edge, so that the likelihood stays continuous in the noises."""
-    weight = (GATE / np.maximum(squares, GATE)) ** 2
+    return (GATE / np.maximum(squares, GATE)) ** 2
+
+
+def _faded(evidence: Evidence, squares: Floats) -> Evidence:
+    weight = _weight(squares)
     return evidence._replace(score=evidence.score * weight, information=evidence.information * weight)

@@ -40,6 +40,16 @@ def test_a_run_of_fixes_that_agree_is_followed(localize, seed, moment):
     assert run.rmse(moment + 8) < 0.3
 
 
+@SEEDS
+def test_fixes_are_not_blamed_for_wheels_that_spin(localize, seed):
+    """For 3 s the wheels read a speed that is 1.5 m/s too high."""
+    drive = replace(ROVER, fix_noise=0.03).drive(45, seed)
+    drive.wheels[during(drive, 35, 38), 0] += 1.5
+    run = localize(drive)
+    assert run.errors(35).max() < 1.6
+    assert run.localizer.tally()["restarts"] == 0
+
+
 def test_fixes_that_become_noisier_are_used_again(localize):
     drive = ROVER.drive(80, 0)
     drive.fix[300:] += np.random.default_rng(0).normal(0, 2, (500, 2))
