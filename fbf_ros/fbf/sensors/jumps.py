@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..arrays import Floats, Integers, Mask
 from ..models.signal import quantile, usual_interval
 from .flaw import Flaw, Response
 from .readings import Readings
@@ -58,13 +58,27 @@ def _excesses(readings: Readings) -> tuple[Floats, Integers]:
     if len(changes) <= 2 * AROUND:
         return changes, np.zeros(0, dtype=int)
     spans = np.maximum(np.diff(readings.times) / usual_interval(readings.times, 1.0), 1.0)
-    around = np.lib.stride_tricks.sliding_window_view(np.pad(changes / spans, AROUND), 2 * AROUND + 1)
-    usual = np.median(around, 1)
-    excesses = changes / spans - usual
+    rates = changes / spans
+    usual = np.median(_around(rates), 1)
+    excesses = rates - usual
+    calm = np.where(_are_lone_outliers(excesses), usual, rates)
     # The third largest of each, as a spell of outliers has two edges.
+    around = _around(calm)
     speed, scatter = (np.partition(np.abs(x), -3)[:, -3] for x in (around, around - usual[:, None]))
-    least = np.maximum(JUMP * np.maximum(scatter, quantile(np.abs(excesses), 0.75)), LEAP_MARGIN * speed)
+    least = np.maximum(JUMP * np.maximum(scatter, quantile(np.abs(calm - usual), 0.75)), LEAP_MARGIN * speed)
     return excesses * spans, np.flatnonzero(np.abs(excesses) > np.maximum(least, readings.brisk))
+
+
+def _around(changes: Floats) -> Floats:
+    return np.lib.stride_tricks.sliding_window_view(np.pad(changes, AROUND), 2 * AROUND + 1)
+
+
+def _are_lone_outliers(excesses: Floats) -> Mask:
+    """The changes to and from each. Medians find them even where they are so many that they hide each other."""
+    sizes = np.abs(excesses)
+    scatter = np.maximum(np.median(_around(sizes), 1), np.median(sizes))
+    leaves = (sizes > 2 * JUMP * scatter)[:-1] & (np.abs(excesses[:-1] + excesses[1:]) < sizes[:-1] / JUMP)
+    return np.r_[leaves, False] | np.r_[False, leaves]
 
 
 def spells_and_jumps(readings: Readings, longest: int) -> tuple[list[tuple[int, int]], list[int]]:
