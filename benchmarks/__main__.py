@@ -10,6 +10,7 @@ BENCHMARKS = {
     "paper": "the paper's three experiments, with every rival",
     "real": "real recordings, against filters tuned with the truth",
     "sensors": "flawed sensors, simulated and recorded, against an independent truth",
+    "known": "a rough model and its learned remainder, against filters with the rough and the true model",
     "teach": "estimates from other sensors alone, after teaching with a reference",
     "localize": "the localizer's time on long logs, and its node's share of a core",
     "speed": "time and memory per step",

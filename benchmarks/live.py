@@ -184,11 +184,13 @@ def main(argv: list[str]) -> int:
     parser.add_argument("--seconds", type=float, default=60.0, help="length of each run (default: 60)")
     parser.add_argument("--case", choices=CASES, help="only this one")
     parser.add_argument("--path", choices=PATHS, help="only this way through rclpy")
+    parser.add_argument("--runs", type=int, default=3, metavar="N", help="of each case and path (default: 3)")
     arguments = parser.parse_args(argv)
     if not 0.1 <= arguments.seconds <= 3600:
         parser.error("--seconds must be from 0.1 to 3600")
     for case in [CASES[arguments.case]] if arguments.case else CASES.values():
         for path in [arguments.path] if arguments.path else PATHS:
             titled = case._replace(title=f"{case.title}, {path}")
-            print(describe(titled, compare(case, arguments.seconds, path)), flush=True)
+            for _ in range(arguments.runs):
+                print(describe(titled, compare(case, arguments.seconds, path)), flush=True)
     return 0

@@ -105,6 +105,15 @@ def judge(log: RealLog, seed: int) -> list[Outcome]:
     return [compare(times, truth, inputs, noisy, late), compare(times, truth, inputs, holed, gaps)]
 
 
+def against_state_space(names: list[str], ratios: Floats) -> str:
+    """A mean can hide losses, and one log can make it."""
+    text = f"Over the state-space rival: {gmean(ratios):.2f}, losing on {(ratios > 1).sum()} of {len(ratios)} logs"
+    best = int(ratios.argmin())
+    return text + (
+        f"; {gmean(np.delete(ratios, best)):.2f} without {names[best]}." if len(names) > 1 else "."
+    )
+
+
 def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(prog="./run bench real", description=__doc__)
     source = parser.add_mutually_exclusive_group(required=True)
@@ -138,4 +147,5 @@ def main(argv: list[str]) -> int:
         print(f"\n{case}: RMSE over that of the truth-tuned Kalman filter\n")
         heading = ["Log", "fbf", "State space", "Low-pass", "One Euro", "fbf's 95% coverage", "Seconds"]
         print(table(heading, rows))
+        print(f"\n{against_state_space([log.path.stem for log in logs], figures[:, 0] / figures[:, 1])}")
     return 0

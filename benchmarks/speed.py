@@ -2,6 +2,7 @@
 
 Steps go through the public `step`, with default settings, after self-tuning has ended. Contenders take
 turns in short batches and the median batch counts, so that other load on the computer hits all alike.
+The race against FilterPy is run five times, each in a new process, and the median run counts.
 """
 
 import argparse
@@ -29,7 +30,7 @@ from .coupled_arm import ENCODER_NOISE, accelerations, driven_arm
 from .following import frozen
 from .markdown import table
 
-BATCH, BATCHES = 50, 60
+BATCH, BATCHES, RUNS = 50, 40, 5
 TUNED = CAPACITY + 100  # rows after which the scheduled tunings are over
 ARM_RATE = 1000.0
 
@@ -84,12 +85,14 @@ def _trained(fbf: FunctionalBayesianFilter, *columns: Floats) -> FunctionalBayes
     return fbf
 
 
-def _against(case: str, fbf: FunctionalBayesianFilter, ours: float, rival: float) -> Row:
-    chosen, health = fbf.tuned_settings, fbf.health
+def _against(case: str, fbf: FunctionalBayesianFilter, ours: Floats, rival: Floats) -> Row:
+    """From each run's microseconds."""
+    chosen, health, ratios = fbf.tuned_settings, fbf.health, rival / ours
     model = (
         f"{chosen.form} {chosen.order}, {chosen.propagation}, {health.centres}/{health.max_centres} centres"
     )
-    return [case, model, f"{ours:.1f}", f"{rival:.0f}", f"{rival / ours:.2f}"]
+    medians = f"{np.median(ours):.1f}", f"{np.median(rival):.0f}", f"{np.median(ratios):.2f}"
+    return [case, model, *medians, f"{ratios.min():.2f} to {ratios.max():.2f}"]
 
 
 def race_on_ikeda(fbf: FunctionalBayesianFilter, measured: Floats, level: Floats) -> list[float]:
@@ -109,8 +112,8 @@ def race_on_arm(fbf: FunctionalBayesianFilter, angles: Floats, torques: Floats) 
     return race([fbf.copy().step, ukf], angles, torques)
 
 
-def against_filterpy(tuned: int = TUNED, raced: int = BATCH * BATCHES) -> Iterator[Row]:
-    """Each filter learns from the first `tuned` rows, and is timed on the next `raced`."""
+def against_filterpy(tuned: int = TUNED, raced: int = BATCH * BATCHES, runs: int = RUNS) -> Iterator[Row]:
+    """Each filter learns from the first `tuned` rows, and is timed on the next `raced`, in `runs` processes."""
     measured, level = _ikeda_rows(tuned + raced)
     small = _trained(FunctionalBayesianFilter(2), measured[:tuned])
     angles, torques = driven_arm(7, ARM_RATE, tuned + raced)
@@ -118,17 +121,19 @@ def against_filterpy(tuned: int = TUNED, raced: int = BATCH * BATCHES) -> Iterat
     arm = FunctionalBayesianFilter(7, 7, settings=Settings(terms="kernel"))
     _trained(arm, angles[:tuned], torques[:tuned])
     cases = (small, measured[tuned:], level), (arm, angles[tuned:], torques[tuned:])
-    learning, fixed, rival = race_on_ikeda(*cases[0])
-    yield _against("Ikeda, learning", small, learning, rival)
-    yield _against("Ikeda, frozen", small, fixed, rival)
-    yield _against("7 joints, 7 torques, learning", arm, *race_on_arm(*cases[1]))
+    for ending, twins in (("", "0"), (", on the NumPy twins", "1")):
+        learning, fixed, rival, *on_arm = np.transpose([_in_a_new_process(cases, twins) for _ in range(runs)])
+        yield _against(f"Ikeda, learning{ending}", small, learning, rival)
+        yield _against(f"Ikeda, frozen{ending}", small, fixed, rival)
+        yield _against(f"7 joints, 7 torques, learning{ending}", arm, *on_arm)
+
+
+def _in_a_new_process(cases: tuple, twins: str) -> list[float]:
     child = subprocess.run(
         [sys.executable, "-m", __name__], input=pickle.dumps(cases), stdout=subprocess.PIPE, check=True,
-        env={**os.environ, "FBF_NO_NUMBA": "1"},
+        env={**os.environ, "FBF_NO_NUMBA": twins},
     )  # fmt: skip
-    (learning, _, rival), on_arm = pickle.loads(child.stdout)
-    yield _against("Ikeda, learning, on the NumPy twins", small, learning, rival)
-    yield _against("7 joints, 7 torques, learning, on the NumPy twins", arm, *on_arm)
+    return pickle.loads(child.stdout)
 
 
 def long_run() -> str:
@@ -166,7 +171,7 @@ def main(argv: list[str]) -> int:
     if routines_in_use() != "native":
         raise FbfError("this benchmark needs the native routines, and turns them off itself where it should")
     if "filterpy" in chosen:
-        header = ["Case", "Model", "fbf (µs)", "FilterPy's UKF (µs)", "Times faster"]
+        header = ["Case", "Model", "fbf (µs)", "FilterPy's UKF (µs)", "Times as fast", "Over the runs"]
         print(table(header, against_filterpy()), end="\n\n", flush=True)
     if "channels" in chosen:
         print(speed_command.many_channels(), end="\n\n", flush=True)
@@ -186,6 +191,6 @@ def main(argv: list[str]) -> int:
     return 0
 
 
-if __name__ == "__main__":  # the child process that runs on the NumPy twins
+if __name__ == "__main__":  # the child process that makes one run
     on_ikeda, on_arm = pickle.loads(sys.stdin.buffer.read())
-    sys.stdout.buffer.write(pickle.dumps((race_on_ikeda(*on_ikeda), race_on_arm(*on_arm))))
+    sys.stdout.buffer.write(pickle.dumps(race_on_ikeda(*on_ikeda) + race_on_arm(*on_arm)))

@@ -34,7 +34,8 @@ def test_the_rival_that_sees_the_commands_has_its_column(tmp_path, capsys):
     table = np.column_stack([np.arange(200), lfilter([0, 1], [1, -0.5], drive), drive])
     np.savetxt(tmp_path / "lag.csv", table, delimiter=",", header="t,y,u", comments="")
     real.main(["--log", str(tmp_path / "lag.csv"), "--state", "y", "--input", "u", "--gap", "5"])
-    heading, _, row, _ = (line.split("|") for line in capsys.readouterr().out.splitlines()[-4:])
+    *_, heading, _, row, _, _, summary = (line.split("|") for line in capsys.readouterr().out.splitlines())
+    assert summary[0].startswith("Over the state-space rival")
     bridging = dict(zip(map(str.strip, heading), row, strict=True))
     assert float(bridging["State space"]) < 0.01 and float(bridging["Low-pass"]) > 0.5
 

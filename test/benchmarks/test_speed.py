@@ -8,8 +8,8 @@ from benchmarks import speed, speed_command
 
 
 def test_the_race_has_each_case_on_the_routines_in_use_and_on_the_twins():
-    rows = list(speed.against_filterpy(tuned=8, raced=5))
-    assert ["twins" in row[0] for row in rows] == [False, False, False, True, True]
+    rows = list(speed.against_filterpy(tuned=8, raced=5, runs=1))
+    assert ["twins" in row[0] for row in rows] == [False] * 3 + [True] * 3
     assert all(float(row[2]) > 0 and float(row[3]) > 0 for row in rows)
 
 

@@ -59,12 +59,12 @@ def _excesses(readings: Readings) -> tuple[Floats, Integers]:
         return changes, np.zeros(0, dtype=int)
     spans = np.maximum(np.diff(readings.times) / usual_interval(readings.times, 1.0), 1.0)
     rates = changes / spans
-    usual = np.median(_around(rates), 1)
+    usual = np.sort(_around(rates))[:, AROUND]
     excesses = rates - usual
     calm = np.where(_are_lone_outliers(excesses), usual, rates)
     # The third largest of each, as a spell of outliers has two edges.
     around = _around(calm)
-    speed, scatter = (np.partition(np.abs(x), -3)[:, -3] for x in (around, around - usual[:, None]))
+    speed, scatter = (np.sort(np.abs(x))[:, -3] for x in (around, around - usual[:, None]))
     least = np.maximum(JUMP * np.maximum(scatter, quantile(np.abs(calm - usual), 0.75)), LEAP_MARGIN * speed)
     return excesses * spans, np.flatnonzero(np.abs(excesses) > np.maximum(least, readings.brisk))
 
@@ -76,7 +76,7 @@ def _around(changes: Floats) -> Floats:
 def _are_lone_outliers(excesses: Floats) -> Mask:
     """The changes to and from each. Medians find them even where they are so many that they hide each other."""
     sizes = np.abs(excesses)
-    scatter = np.maximum(np.median(_around(sizes), 1), np.median(sizes))
+    scatter = np.maximum(np.sort(_around(sizes))[:, AROUND], quantile(sizes, 0.5))
     leaves = (sizes > 2 * JUMP * scatter)[:-1] & (np.abs(excesses[:-1] + excesses[1:]) < sizes[:-1] / JUMP)
     return np.r_[leaves, False] | np.r_[False, leaves]
 

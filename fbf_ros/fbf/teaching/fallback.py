@@ -79,6 +79,8 @@ class Fallback:
         now, row = self.now, as_switches(readings_from_chart(row, chart, chart.anchors), chart.layout)
         if not now.needed_rows and now.state is None and math.isfinite(sum(row[self._sensors].tolist())):
             now.references += learning
+        elif not now.needed_rows and now.state is None and self._is_ample(own, dynamics):
+            now.references += learning and any(abs(value) < LARGEST for value in row[self._sensors].tolist())
         else:
             own = self._step(row, own, dynamics, chart, learning)
         if self._imagined is not None:
@@ -88,6 +90,14 @@ class Fallback:
         if self.schedule.executor and now.state is None and self.buffer.count % REVIEW == 0:
             now.trained = self.schedule.best(now.trained, self.buffer, now.references, 0, growth=1.5)
         return own
+
+    def _is_ample(self, own: Estimate, dynamics: Model) -> bool:
+        """A quick look at a row in which some reference is silent, as most are where rates differ."""
+        channels = zip(dynamics.ages.tolist(), own.std.tolist(), dynamics.scales.lead_signals, strict=True)
+        return all(
+            age <= OVERDUE * lead.interval and (std <= DOUBTFUL[0] * lead.scale or not age)
+            for age, std, lead in channels
+        )
 
     def _step(self, row: Floats, own: Estimate, dynamics: Model, chart: Chart, learning: bool) -> Estimate:
         now, leads, old = self.now, dynamics.scales.lead_signals, self.now.trained.model
