@@ -33,7 +33,7 @@ ANGLE_NOISE, KICK = 0.02, 0.005
 
 
 class Outcome(NamedTuple):
-    """The RMSEs of the filter and of the rival with the given model, over that of the one with the true model."""
+    """The RMSEs of the filter and of the rival with the given model, over the true model's."""
 
     ours: float
     given: float

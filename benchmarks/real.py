@@ -107,7 +107,8 @@ def judge(log: RealLog, seed: int) -> list[Outcome]:
 
 def against_state_space(names: list[str], ratios: Floats) -> str:
     """A mean can hide losses, and one log can make it."""
-    text = f"Over the state-space rival: {gmean(ratios):.2f}, losing on {(ratios > 1).sum()} of {len(ratios)} logs"
+    losses = np.count_nonzero(ratios > 1)
+    text = f"Over the state-space rival: {gmean(ratios):.2f}, losing on {losses} of {len(ratios)} logs"
     best = int(ratios.argmin())
     return text + (
         f"; {gmean(np.delete(ratios, best)):.2f} without {names[best]}." if len(names) > 1 else "."

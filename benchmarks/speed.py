@@ -113,7 +113,7 @@ def race_on_arm(fbf: FunctionalBayesianFilter, angles: Floats, torques: Floats) 
 
 
 def against_filterpy(tuned: int = TUNED, raced: int = BATCH * BATCHES, runs: int = RUNS) -> Iterator[Row]:
-    """Each filter learns from the first `tuned` rows, and is timed on the next `raced`, in `runs` processes."""
+    """Each filter learns from `tuned` rows, and is timed on the next `raced`, in `runs` processes."""
     measured, level = _ikeda_rows(tuned + raced)
     small = _trained(FunctionalBayesianFilter(2), measured[:tuned])
     angles, torques = driven_arm(7, ARM_RATE, tuned + raced)

@@ -423,7 +423,7 @@ class FunctionalBayesianFilter:
             outliers=model.outliers,
             failures=model.failures + now.failures,
             tunings=schedule.tunings,
-            lessons=now.trained.count,
+            lessons=now.trained.models,
             is_standing_in=bool(self._fallback and self._fallback.is_standing_in),
             outside=now.outside,
             suspects=now.suspects,

@@ -104,4 +104,4 @@ def _damped_move(hessian: Floats, gradient: Floats, radius: float) -> Floats:
     damping = np.full(len(gradient), 0.5)
     while (is_far := np.abs(move := np.linalg.solve(hessian + np.diag(damping), -gradient)) > radius).any():
         damping[is_far] *= 2
-    return move
+    return move.astype(float)

@@ -68,11 +68,8 @@ def _signs(sensor: str, readings: Readings, may_wrap: bool) -> Iterator[tuple[st
         and (is_stay & is_inside & ends_in_a_jump).any()
     ):
         yield "sticks at one value at times, and then jumps; if its driver freezes", "freezes", ""
-    lengths = [
-        end - first
-        for first, end in spells_and_jumps(readings, LONGEST_SPELL)[0]
-        if end < len(readings.values)
-    ]
+    spells = spells_and_jumps(readings, LONGEST_SPELL)[0] if jumps else []
+    lengths = [end - first for first, end in spells if end < len(readings.values)]
     if sum(length > declared.outlier_run for length in lengths) > 1:
         yield (
             f"jumps away and back within {max(lengths)} readings at times; if those are false",

@@ -62,11 +62,12 @@ def _excesses(readings: Readings) -> tuple[Floats, Integers]:
     usual = np.sort(_around(rates))[:, AROUND]
     excesses = rates - usual
     calm = np.where(_are_lone_outliers(excesses), usual, rates)
+    least = max(JUMP * quantile(np.abs(calm - usual), 0.75), readings.brisk)
+    large = np.flatnonzero(np.abs(excesses) > least)
     # The third largest of each, as a spell of outliers has two edges.
-    around = _around(calm)
-    speed, scatter = (np.sort(np.abs(x))[:, -3] for x in (around, around - usual[:, None]))
-    least = np.maximum(JUMP * np.maximum(scatter, quantile(np.abs(calm - usual), 0.75)), LEAP_MARGIN * speed)
-    return excesses * spans, np.flatnonzero(np.abs(excesses) > np.maximum(least, readings.brisk))
+    around = _around(calm)[large]
+    speed, scatter = (np.sort(np.abs(x))[:, -3] for x in (around, around - usual[large, None]))
+    return excesses * spans, large[np.abs(excesses[large]) > np.maximum(JUMP * scatter, LEAP_MARGIN * speed)]
 
 
 def _around(changes: Floats) -> Floats:
@@ -74,10 +75,11 @@ def _around(changes: Floats) -> Floats:
 
 
 def _are_lone_outliers(excesses: Floats) -> Mask:
-    """The changes to and from each. Medians find them even where they are so many that they hide each other."""
+    """The changes to and from each. Medians find them even where they are so many as to hide each other."""
     sizes = np.abs(excesses)
-    scatter = np.maximum(np.sort(_around(sizes))[:, AROUND], quantile(sizes, 0.5))
-    leaves = (sizes > 2 * JUMP * scatter)[:-1] & (np.abs(excesses[:-1] + excesses[1:]) < sizes[:-1] / JUMP)
+    leaves = np.abs(excesses[:-1] + excesses[1:]) < sizes[:-1] / JUMP
+    leaves &= sizes[:-1] > 2 * JUMP * quantile(sizes, 0.5)
+    leaves[leaves] = sizes[:-1][leaves] > 2 * JUMP * np.median(_around(sizes)[:-1][leaves], 1)
     return np.r_[leaves, False] | np.r_[False, leaves]
 
 

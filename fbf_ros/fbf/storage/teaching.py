@@ -73,12 +73,13 @@ def _restore_buffer(buffer: Buffer, header: Mapping[str, Any], arrays: Mapping[s
 
 def _retrain(fallback: Fallback, old: Mapping[str, Any], arrays: Mapping[str, Floats], chart: Chart) -> None:
     _with_absolute_rotations(fallback.buffer, chart)
-    counts = {name: int(old[name]) for name in ("references", "needed_rows", "idle_rows", "failures")}
-    now = fallback.now = dataclasses.replace(Progress(), **counts)
+    now = fallback.now = Progress()
+    for name in ("references", "needed_rows", "idle_rows", "failures"):
+        setattr(now, name, int(old[name]))
     if old["taught"]["lesson"] is None:
         return
     fallback.train()
-    now.trained = now.trained._replace(count=int(old["taught"]["lessons"]))
+    now.trained = now.trained._replace(models=int(old["taught"]["lessons"]))
     if old["belief"] is None or (model := now.trained.model) is None:
         return
     # It was running, so the new one goes on from its last estimate.

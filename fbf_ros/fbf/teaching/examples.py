@@ -147,7 +147,7 @@ def examples_of(rows: Rows) -> Examples | None:
 
 def _despiked(column: Floats) -> Floats:
     given = np.flatnonzero(np.isfinite(column))
-    kept = without_spikes(given * 1.0, column[given])[0] if len(given) > 4 else given
+    kept = without_spikes(given.astype(float), column[given])[0] if len(given) > 4 else given
     return np.where(np.isin(np.arange(len(column)), kept), column, np.nan)
 
 

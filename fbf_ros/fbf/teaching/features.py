@@ -99,7 +99,7 @@ class Features(NamedTuple):
 def pace_of(times: Floats, values: Floats) -> float:
     """The time in which a signal's mean squared change reaches 0.3 of its variance."""
     lags = np.unique(np.geomspace(1, max(len(values) // 3, 1), 30).astype(int))
-    changes = np.maximum.accumulate([0.0, *(np.mean((values[lag:] - values[:-lag]) ** 2) for lag in lags)])
+    changes = np.maximum.accumulate(np.r_[0.0, [np.mean((values[k:] - values[:-k]) ** 2) for k in lags]])
     return usual_interval(times, 1.0) * float(np.interp(0.3 * values.var() or np.inf, changes, [0, *lags]))
 
 

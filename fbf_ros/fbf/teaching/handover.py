@@ -60,7 +60,7 @@ def blended(
     """
     if (needed & is_expired).all():
         return taught
-    turns = math.tau * np.isin(np.arange(len(needed)), angles)
+    turns = np.where(np.isin(np.arange(len(needed)), angles), math.tau, 0.0)
     gap, variance = wrap(own.mean - taught.mean, turns), taught.covariance.diagonal() + 1e-300
     # The taught model cannot run away, so beyond three of its deviations the other is doubted.
     doubted = np.minimum(own.covariance.diagonal(), errors**2) + np.maximum(gap**2 - 9 * variance, 0.0)

@@ -156,7 +156,7 @@ def fit_observation(examples: Examples, n_observations: int, heeded: Mask) -> Ob
             noise[own] = np.square(result.errors).mean(0) + 1e-10
         noise[examples.features.gain[:n_observations] == 0] = 1.0
         weights[..., noise > UNEXPLAINED] = 0.0
-        found.append(Observation(basis, weights, heeded * 1.0, noise))
+        found.append(Observation(basis, weights, heeded.astype(float), noise))
     return min(
         found, key=lambda each: np.log(each.noise).sum() + 0.03 * n_observations * (each is not found[0])
     )

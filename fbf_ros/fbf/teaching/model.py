@@ -168,7 +168,7 @@ class TaughtModel(NamedTuple):
         return covariance * scale * scale[:, None]
 
     def _unknown_turns(self, slopes: Floats, blind: Floats) -> Floats:
-        """The variance of a heading that nothing tells. Linearising makes the filter think that it learns it."""
+        """The variance of a heading that nothing tells. A linearised filter believes that it learns it."""
         owner = self.space.embedding.owner
         is_told = (self.inverse.variance[: len(owner)] < UNTOLD) | (blind[owner] < np.inf)
         is_told |= ~np.isin(owner, self.space.rotations)

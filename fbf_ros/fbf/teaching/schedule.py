@@ -20,7 +20,7 @@ class Trained(NamedTuple):
 
     model: TaughtModel | None = None
     references: int = 0
-    count: int = 0
+    models: int = 0
 
     def after(self, outcome: Callable[[], TaughtModel | None], references: int) -> "Trained":
         try:
@@ -28,7 +28,7 @@ class Trained(NamedTuple):
         except Exception as error:  # of the training itself, or of an executor whose process has died
             warnings.warn(f"teaching failed, so the present model stays: {error!r}", RuntimeWarning, 1)
             model = None
-        return Trained(model or self.model, references, self.count + (model is not None))
+        return Trained(model or self.model, references, self.models + (model is not None))
 
 
 class Schedule:
