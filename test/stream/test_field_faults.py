@@ -330,3 +330,10 @@ def test_diagnostics_never_say_ok_while_updates_fail(quick_rig, monkeypatch):
     assert rig.reports(5)["filter"].level == Level.ERROR
     rig.wave("a", span(5, 8))
     assert rig.reports(8)["filter"].level == Level.OK
+
+
+def test_a_message_that_comes_early_after_a_gap_is_kept_when_the_next_follows_it(quick_rig):
+    rig = quick_rig(state="a:point.x")
+    for time, receipt in ((0.0, 0.0), (0.02, 0.02), (0.32, 0.04), (0.34, 0.2)):
+        rig.point("a", time, time, receipt)
+    assert rig.times() == pytest.approx([0, 0.02, 0.32, 0.34])

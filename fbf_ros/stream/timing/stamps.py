@@ -87,6 +87,10 @@ class StampGuard:
     def admit(self, reading: Reading, clock: Clock) -> tuple[list[Reading], bool]:
         """The readings to use now, and whether time has jumped back before them."""
         direction = self._direction(reading, clock)
+        if self._held and not direction and reading.stamp > self._held[-1].stamp > self._newest_stamp:
+            # It was no jump: deliveries have been uneven, and this stamp follows on from those held.
+            followed, self._held = self._held, []
+            return [*followed, reading], False
         if self._held and (
             direction != self._direction(self._held[0], clock) or reading.stamp < self._held[0].stamp
         ):
@@ -103,6 +107,10 @@ class StampGuard:
     def accept(self, reading: Reading) -> None:
         if self._newest is None or reading.stamp > self._newest.stamp:
             self._newest, self.offset = reading, reading.stamp - reading.receipt
+
+    @property
+    def _newest_stamp(self) -> int:
+        return self._newest.stamp if self._newest else 0
 
     def _direction(self, reading: Reading, clock: Clock) -> int:
         if self._newest is not None and reading.stamp < self._newest.stamp - self._jump_back:
