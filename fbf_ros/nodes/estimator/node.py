@@ -181,7 +181,12 @@ class Estimator(LifecycleNode):
         return SetParametersResult(successful=True)
 
     def _diagnose(self) -> None:
-        now = self.get_clock().now().nanoseconds
+        if self._session is not None and self._session.active:
+            self._session.after_messages(self._report)  # or those that wait would look like silence
+        else:
+            self._report(self.get_clock().now().nanoseconds)
+
+    def _report(self, now: int) -> None:
         if self._session is not None and self._session.active:
             reports = self._session.reports(now)
         elif self._failure:

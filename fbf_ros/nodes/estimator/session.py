@@ -22,6 +22,7 @@ from .topics import Topics
 from .worker import WorkerProcess, warm_up
 
 SEARCH_PERIOD = 0.05  # s between looks at the graph while an input's type is unknown
+LONG_WAIT = 0.5  # s in a queue, beyond which the diagnostics warn
 
 
 class Session:
@@ -94,12 +95,20 @@ class Session:
                 self.pipeline.tick_period, self._topics.tick
             )
 
+    def after_messages(self, work: Callable[[int], None]) -> None:
+        """Call `work` with the time, once the messages that wait have been taken in."""
+        self._topics.inbox.after_messages(work)
+
     def reports(self, now_ns: int) -> list[Report]:
         """The state of health. This also checks the graph again, and logs what the pipeline has to say."""
         self._topics.look()
         self.pipeline.report_problem(FILTER, self._saver.problem)
         reports = self.pipeline.diagnostics(now_ns)
         reports[0].values["rclpy"] = shortcuts.description()
+        wait = self._topics.inbox.take_longest_wait()
+        reports[0].values["longest wait (ms)"] = f"{wait * 1e3:.0f}"
+        if wait > LONG_WAIT:
+            reports[0].flag(Level.WARN, f"messages waited up to {wait:.1f} s, as the computer fell behind")
         if now_ns == 0:
             reports[0].flag(Level.WARN, "use_sim_time is set, but nothing has come on /clock")
         logger = self._node.get_logger()

@@ -54,7 +54,7 @@ class Topics:
         for topic in self._outputs:
             if topic != TF_TOPIC and self._resolved(topic) in inputs:
                 raise SettingError(f"{self._resolved(topic)} is both an input and an output of this node")
-        self._inbox = Inbox(node, self._on_arrivals)
+        self.inbox = Inbox(node, self._on_arrivals)
         try:
             for topic in (ESTIMATE.name, FORECAST.name):
                 self._advertise(topic, StateEstimate)
@@ -105,26 +105,29 @@ class Topics:
         if (
             last
             and self._last_tick - last > self._pipeline.tick_period + STALL
-            and not self._inbox.is_simulated
+            and not self.inbox.is_simulated
         ):
             self._last_tick = None
             return
-        self._inbox.after_messages(lambda now: self._publish(self._pipeline.tick(now)))
+        self.inbox.after_messages(self._on_tick)
 
     def mute(self) -> None:
-        self._inbox.clear()
+        self.inbox.clear()
         while self._subscriptions:
             self._node.destroy_subscription(self._subscriptions.popitem()[1])
 
     def close(self) -> None:
         self.mute()
-        self._inbox.close()
+        self.inbox.close()
         while self._publishers:
             self._node.destroy_publisher(self._publishers.popitem()[1])
 
+    def _on_tick(self, now: int) -> None:
+        self._publish(self._pipeline.tick(now))
+
     def _on_message(self, topic: str, data: bytes, info: Mapping[str, Any]) -> None:
         self._losses[topic].note(info.get("publication_sequence_number"))
-        self._inbox.add(topic, data, info)
+        self.inbox.add(topic, data, info)
 
     def _on_arrivals(self, arrivals: Iterable[Arrival]) -> None:
         self._publish(self._pipeline.push_all(self._decoded(arrivals)))

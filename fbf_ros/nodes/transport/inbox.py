@@ -27,7 +27,8 @@ class Inbox:
         self._backlog = Backlog(time.time_ns())
         self._guard = node.create_guard_condition(self._on_guard)
         self._size_at_trigger: int | None = None
-        self._timed_work: Callable[[int], None] | None = None
+        self._timed_work: dict[Callable[[int], None], None] = {}  # an ordered set
+        self._longest_wait = 0
 
     @property
     def is_simulated(self) -> bool:
@@ -40,14 +41,19 @@ class Inbox:
             self._trigger()
 
     def after_messages(self, work: Callable[[int], None]) -> None:
-        """Call `work` with the node's time, once all that waits has been delivered."""
-        self._timed_work = work
+        """Call `work` with the node's time, once all that came before that time has been delivered."""
+        self._timed_work[work] = None
         if self._size_at_trigger is None:
             self._trigger()
 
     def clear(self) -> None:
         self._backlog = Backlog(time.time_ns())
-        self._timed_work = None
+        self._timed_work.clear()
+
+    def take_longest_wait(self) -> float:
+        """The most seconds that a message has waited since the last call."""
+        longest, self._longest_wait = self._longest_wait, 0
+        return longest / 1e9
 
     def close(self) -> None:
         self._node.destroy_guard_condition(self._guard)
@@ -63,11 +69,12 @@ class Inbox:
         self._size_at_trigger = None
         emptied = time.time_ns()
         if arrivals := self._backlog.release():
+            self._longest_wait = max(self._longest_wait, emptied - arrivals[0][2])
             if self.is_simulated:
                 now = self._clock.now().nanoseconds
                 arrivals = [(topic, data, now) for topic, data, _ in arrivals]
             self._deliver(arrivals)
-        if work := self._timed_work:
-            self._timed_work = None
+        due, self._timed_work = self._timed_work, {}
+        for work in due:
             self._backlog.settle(emptied)
             work(self._clock.now().nanoseconds if self.is_simulated else emptied)

@@ -39,6 +39,7 @@ def test_no_command_is_dropped_after_a_stall(robot, sensor, rclpy_path):
         node.send_signal(signal.SIGCONT)
     seen = counts(robot, "command", stamp, estimates)
     assert (seen["received"], seen["dropped"]) == ("150", "0") and "history" not in robot.log()
+    assert "as the computer fell behind" in robot.log()
     assert len(estimates) == 16 and (np.diff([from_stamp(each.header.stamp) for each in estimates]) > 0).all()
 
 
