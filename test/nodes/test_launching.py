@@ -27,9 +27,9 @@ from fbf_ros.stream.config import config_from_parameters
 from fbf_ros.stream.config_file import read_parameters
 
 
-def launch(robot, name, **arguments):
+def launch(robot, name, environment=(), **arguments):
     words = [f"{key}:={value}" for key, value in (arguments | {"namespace": robot.namespace}).items()]
-    return robot.run([shutil.which("ros2"), "launch", "fbf_ros", f"{name}.launch.py", *words])
+    return robot.run([shutil.which("ros2"), "launch", "fbf_ros", f"{name}.launch.py", *words], environment)
 
 
 def press_ctrl_c(robot, process, session_members):
@@ -141,6 +141,8 @@ def test_a_missing_viewer_is_named_before_anything_starts(robot, session_members
 
 
 def test_a_file_from_param_dump_starts_the_node_as_it_was(robot, sensor, tmp_path):
+    pytest.importorskip("ros2param")
+
     def dump():
         robot.publisher(PointStamped, "point")
         command = [

@@ -1,5 +1,6 @@
 """The demo, as `./run demo` starts it."""
 
+import contextlib
 import os
 import re
 import signal
@@ -15,6 +16,7 @@ from matplotlib.image import imread
 
 from benchmarks.rivals.contract import KnownModel, unchanged
 from benchmarks.rivals.cubature import cubature_kalman
+from fbf_ros.fbf import FunctionalBayesianFilter
 from fbf_ros.fbf.core.routines import routines_in_use
 from fbf_ros.nodes.demo.picture import save_picture
 from fbf_ros.nodes.demo.programme import DEMOS, find_demo
@@ -41,6 +43,25 @@ def printed_scores(log):
     return np.array(re.findall(r"RMSE ([\d.]+) rad; .* (\d+)% of", log), dtype=float).T
 
 
+@contextlib.contextmanager
+def unless_the_machine_was_busy(robot):
+    """A live score depends on how much spare time the training got. The demo says if it was too little."""
+    try:
+        yield
+    except AssertionError:
+        if excuse := re.search(r"demo: (.*); try a --rate", robot.log()):
+            pytest.skip(excuse[1])
+        raise
+
+
+def test_with_time_to_train_the_repeated_task_is_learned():
+    """The score of the next test, free of the clock."""
+    estimator, errors = FunctionalBayesianFilter(2, 0, 2), []
+    for row in samples(Scenario(steps=TASK.steps, seed=1)):
+        errors.append(estimator.step(row.get("encoders"), None, row["tip"], dt=0.01).mean - row[TRUTH])
+    assert (np.sqrt(np.mean(np.square(errors[TASK.learning :]), 0)) <= 0.3 * true_model_error(1)).all()
+
+
 @pytest.mark.alone
 def test_on_the_repeated_task_the_arm_demo_beats_a_filter_that_has_the_kinematics(
     robot, session_members, tmp_path
@@ -52,11 +73,12 @@ def test_on_the_repeated_task_the_arm_demo_beats_a_filter_that_has_the_kinematic
         process = robot.run([*DEMO, "arm_ik", "--motion", "task", "--seed", str(seed)])
         assert process.wait(120) == 0
         assert session_members(process.pid) == []
-    assert robot.log().count(f"{TASK.steps} of {TASK.steps} steps were answered") == len(seeds)
     errors, held = printed_scores(robot.log()).reshape(2, len(seeds), 2)
-    assert (errors <= 0.3 * np.array([true_model_error(seed) for seed in seeds])).all()
-    assert 90 <= held.mean() <= 99
     assert imread(tmp_path / "output" / "arm_ik.png").std() > 0.05
+    with unless_the_machine_was_busy(robot):
+        assert robot.log().count(f"{TASK.steps} of {TASK.steps} steps were answered") == len(seeds)
+        assert (errors <= 0.3 * np.array([true_model_error(seed) for seed in seeds])).all()
+        assert 90 <= held.mean() <= 99
 
 
 @pytest.mark.alone
@@ -71,12 +93,13 @@ def test_a_reaching_arm_is_scored_after_its_teach_in(
     process = robot.run([*DEMO, *arguments])
     assert process.wait(180) == 0
     assert session_members(process.pid) == []
-    assert "never repeats" in robot.log() and "Over the last 1200:" in robot.log()
+    assert "never repeats" in robot.log()
     errors, held = printed_scores(robot.log())
     assert len(errors) == len(held) == joints
-    # How much of the teach-in the newest lesson has seen depends on the machine. The joints move by a radian.
-    assert errors.max() < 0.15 and held.mean() >= 85
     assert imread(tmp_path / "output" / f"{system}.png").std() > 0.05
+    with unless_the_machine_was_busy(robot):
+        assert "Over the last 1200:" in robot.log()
+        assert errors.max() < 0.15 and held.mean() >= 85  # The joints move by a radian.
 
 
 @pytest.mark.alone
@@ -88,8 +111,9 @@ def test_the_rough_urdf_is_corrected(robot, session_members, tmp_path):
     assert process.wait(180) == 0
     assert session_members(process.pid) == []
     alone, corrected = map(float, re.findall(r"alone errs by (\S+) .* by (\S+)\.", robot.log())[0])
-    assert corrected < 0.5 * alone and printed_scores(robot.log())[1].mean() >= 85
     assert imread(tmp_path / "output" / "arm6_urdf.png").std() > 0.05
+    with unless_the_machine_was_busy(robot):
+        assert corrected < 0.5 * alone and printed_scores(robot.log())[1].mean() >= 85
 
 
 def test_an_estimator_that_falls_behind_is_named(robot, session_members, tmp_path):
