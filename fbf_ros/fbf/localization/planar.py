@@ -215,7 +215,8 @@ def _exposures(column: Floats, turn: Floats, aided: Floats, compared: Floats) ->
             aided * turning,
             compared,
             compared * travel,
-            compared * (column[WHEELS] ** 2 + turning) / 2,
+            compared
+            * column[WHEELS] ** 2,  # with the gyro in it, legs on which that reads low would count more
             column[BLIND],
             unaided * column[MOVING] * (1 - column[HAS_WHEELS]),
             np.ones_like(turn),

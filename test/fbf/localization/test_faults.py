@@ -1,5 +1,6 @@
 """Faults in the field, each beside the healthy input that looks most like it."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -148,6 +149,14 @@ def test_the_wheels_learn_from_the_gyro_before_it_dies(localize):
     drive.gyro[400:] = np.nan
     estimate = localize(drive._replace(fix=drive.fix * np.nan), has_fix=False).estimate
     assert estimate.twist[400:, 2] == pytest.approx(drive.twist[400:, 2], rel=0.1, abs=0.01)
+
+
+def test_erratic_skid_does_not_pass_for_a_scale(localize):
+    """The wheels' turn rate is right on average, but each second it is off by a large factor."""
+    drive = replace(ROVER, turn_scale=1.0).drive(120, 0)
+    drive.gyro[:] *= np.tile([0.4, 0.4, 2.2], 40).repeat(10)
+    run = localize(drive._replace(fix=drive.fix * np.nan), has_fix=False)
+    assert float(re.search(r"turn rate reads ([\d.]+)%", run.localizer.describe())[1]) < 12
 
 
 def test_fixes_carry_it_while_the_odometry_is_silent():
