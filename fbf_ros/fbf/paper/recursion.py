@@ -1,4 +1,38 @@
-"""The equations of Algorithm 1, computed by the kernel trick. docs/algorithm-1.md derives them.
+"""The equations of Algorithm 1, computed by the kernel trick.
+
+The state is s = [hidden states; state channels; observations], with n components. The model is
+s' = Ωᵀψ(s, u) with Ω = ΨA, where the columns of Ψ are the features of the centres, and
+
+    ⟨ψ(s, u), ψ(s', u')⟩ = exp(−a_s |s − s'|² − a_u |u − u'|²)
+
+For the weights of component k, P4 = ρₖI and P2 = VₖΨ'ᵀ, where Ψ' holds the centres of the present sequence.
+Wₖ = VₖΨ'ᵀΨ'Vₖᵀ is an n × n matrix, and eₖ is the k-th unit vector.
+
+Predict. κ is the kernel between (s, u) and each centre, and κ' its part for Ψ'. Row j of D is the state
+of centre j, minus s.
+
+    s⁻  = Aᵀκ
+    Λ   = 2 a_s Aᵀ diag(κ) D
+    cₖ  = Λ Vₖ κ'
+    P1⁻ = Λ P1 Λᵀ + Σₖ (cₖeₖᵀ + eₖcₖᵀ + ρₖ eₖeₖᵀ) + σ_s² I
+    Wₖ⁻ = Λ Wₖ Λᵀ + ρₖ (cₖeₖᵀ + eₖcₖᵀ + ρₖ eₖeₖᵀ)
+    Vₖ⁻ = [Λ Vₖ, ρₖeₖ]
+    ρₖ⁻ = ρₖ + weight_drift
+
+Then (s, u) joins the dictionary, with a row of zeros in A.
+
+Update. H picks the components that were measured, d holds their values, and R their noise variances. η1
+and η2 are `state_gain` and `weight_gain`.
+
+    e   = d − H s⁻
+    N   = (H P1⁻ Hᵀ + R)⁻¹
+    K1  = η1 P1⁻ Hᵀ N
+    s   = s⁻ + K1 e
+    Aₖ  = Aₖ + η2 Vₖ⁻ᵀ Hᵀ N e        column k, in the rows of Ψ'
+    P1  = (I − K1 H) P1⁻
+    Vₖ  = (I − K1 H) Vₖ⁻
+    Wₖ  = (I − K1 H) Wₖ⁻ (I − K1 H)ᵀ
+    ρₖ  = ρₖ⁻ − η2 trace(Hᵀ N H Wₖ⁻)
 
 Nothing here changes an array in place, so a `Posterior` that is kept stays valid.
 """
