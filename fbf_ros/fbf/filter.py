@@ -85,15 +85,15 @@ class FunctionalBayesianFilter:
         self._is_direct = not (self._screen.is_needed or self._fallback or self._known or layout.rotations)
         self.n_states, self.n_inputs = layout.n_states, layout.n_inputs
         self.n_observations, self.n_modes = layout.n_observations, layout.n_modes
-        self.angles, self.sensors, self.names = (
-            layout.angles,
-            layout.sensors[: layout.n_sensors],
-            layout.names,
-        )
+        self.angles = layout.angles
+        self.sensors = layout.sensors[: layout.n_sensors]
+        self.names = layout.names
         self.rotations = layout.rotations
         row = self._row = np.full(layout.width, np.nan)
-        self._measurement, self._observations = row[1 : 1 + layout.n_sensors], row[layout.observation_columns]
-        self._inputs, self._stated_columns = row[layout.input_columns], layout.stated_columns
+        self._measurement = row[1 : 1 + layout.n_sensors]
+        self._observations = row[layout.observation_columns]
+        self._inputs = row[layout.input_columns]
+        self._stated_columns = layout.stated_columns
 
     @property
     def _contents(self) -> Contents:
@@ -165,7 +165,8 @@ class FunctionalBayesianFilter:
         model, coding = self._supervisor.model, self._coding
         snapshot = model.snapshot()
         self._screen.apply(row)
-        known.observed, known.number = row[self._layout.observation_columns], self._steps + 1
+        known.observed = row[self._layout.observation_columns]
+        known.number = self._steps + 1
         try:
             estimate = take_own(self._chart.inward(row))
         except FunctionError:
@@ -263,7 +264,8 @@ class FunctionalBayesianFilter:
         if not np.isfinite(values).any():
             return
         # As a measurement, it also reaches any model that is later tuned on this history.
-        row, inner = np.full(self._layout.width, np.nan), self._inner
+        row = np.full(self._layout.width, np.nan)
+        inner = self._inner
         row[0], row[[1 + self._layout.sensors.index(c) for c in range(self.n_states)]] = 0.0, values
         if self.rotations and moments is not None:
             moments = self._chart.covariance_inside(values, moments)

@@ -59,7 +59,8 @@ def fit(fbf: FunctionalBayesianFilter, recording: Recording, progress: Progress 
     """
     if not isinstance(fbf, FunctionalBayesianFilter):
         raise SettingError("fit needs the default algorithm")
-    show, share = progress or (lambda share: None), 0.5 if fbf._fallback else 1.0
+    show = progress or (lambda share: None)
+    share = 0.5 if fbf._fallback else 1.0
     report = fit_dynamics(fbf, *inner_rows(fbf, recording), lambda done: show(share * done))
     return replace(report, teaching=_taught(fbf, show))
 
@@ -70,7 +71,8 @@ def teach(
     """Add `recording`, as a new run, to what `fbf` has learned. The report is as in `FitReport`."""
     if not isinstance(fbf, FunctionalBayesianFilter):
         raise SettingError("teach needs the default algorithm")
-    rows, learning = user_rows(fbf, recording), fbf.learning
+    rows = user_rows(fbf, recording)
+    learning = fbf.learning
     if not measured_rows(rows, fbf._layout).any():
         raise DataError("teaching needs rows with a state measurement, and there are none")
     fbf.learning, rows[0, 0] = True, np.inf
@@ -107,15 +109,19 @@ def inner_rows(fbf: FunctionalBayesianFilter, recording: Recording) -> tuple[Flo
 
     Rotations and known functions need a point to linearise at, which a first pass gives.
     """
-    rows, layout = user_rows(fbf, recording), fbf._inner
+    rows = user_rows(fbf, recording)
+    layout = fbf._inner
     first = fbf.copy()
     first.forget()
     first.learning, first._labels.known = True, fbf._labels.known
-    chart, kinematic = first._chart, Settings(terms="none")
+    chart = first._chart
+    kinematic = Settings(terms="none")
     guide = FunctionalBayesianFilter(
         layout.n_states, 0, 0, kinematic, angles=layout.angles, sensors=layout.sensors
     )
-    inner, codings, history = np.empty((len(rows), layout.stored_width)), [], first._supervisor.history
+    inner = np.empty((len(rows), layout.stored_width))
+    codings = []
+    history = first._supervisor.history
     for row, stored in zip(rows, inner, strict=True):
         if layout.is_known:
             first._take(row, first._take_own, True)
@@ -143,7 +149,8 @@ def fit_dynamics(
         raise DataError(
             f"fitting needs at least {LEAST_ROWS} rows with a state measurement, not {len(measured)}"
         )
-    split, end = int(measured[int((1 - HELD_BACK_SHARE) * len(measured))]), int(measured[-1]) + 1
+    split = int(measured[int((1 - HELD_BACK_SHARE) * len(measured))])
+    end = int(measured[-1]) + 1
 
     def best(settings: Settings, stop: int, before: Tuned | None) -> Tuned:
         if not settings.self_tuning:
@@ -178,7 +185,8 @@ def _held_back_errors(
 ) -> tuple[Floats, Floats]:
     """RMS errors one step and `horizon` steps ahead, from `split` on, of a design tuned before that."""
     survey = replace(examine(rows, model.layout, settings, is_thorough=False), scales=model.scales)
-    objective, results = Objective(model.layout, survey, rows), []
+    objective = Objective(model.layout, survey, rows)
+    results = []
     measured = objective.measured[objective.measured >= split - 1]
     for length in (1, horizon):
         pairs = np.column_stack([measured[:-length], measured[length:]])[:: max(length // 5, 1)]

@@ -22,7 +22,8 @@ def correntropy(first: ArrayLike, second: ArrayLike, kernel_size: float) -> floa
     kernel's standard deviation, in their units. `correntropy(x[:-lag], x[lag:], size)` is the
     auto-correntropy of a series.
     """
-    x, y = _as_samples(first, "first"), _as_samples(second, "second")
+    x = _as_samples(first, "first")
+    y = _as_samples(second, "second")
     if x.shape != y.shape:
         raise DataError(f"first and second must have the same shape, not {x.shape} and {y.shape}")
     sigma = KERNEL_SIZE.check("kernel_size", kernel_size)

@@ -253,7 +253,8 @@ def as_rows(recording: Recording, layout: Layout) -> Floats:
     }
     rows = np.full((len(np.atleast_1d(recording.measurements)), layout.width), np.nan)
     for name, columns in parts.items():
-        given, target = getattr(recording, name), rows[:, columns]
+        given = getattr(recording, name)
+        target = rows[:, columns]
         if given is None:
             continue
         try:

@@ -38,7 +38,8 @@ def smooth(
             fbf._take(row, fbf._take_own, fbf.learning)
     estimates = _smoothed(fbf, rows, _stood_in(fbf, rows, codings), report)
     if fbf.rotations:
-        chart, anchors = copy.copy(fbf._chart), [anchors for _, anchors, _ in codings]
+        chart = copy.copy(fbf._chart)
+        anchors = [anchors for _, anchors, _ in codings]
         first = next((each for each in anchors if np.isfinite(each).all()), chart.anchors)
         for t, anchor in enumerate(anchors):
             chart.anchors = np.where(np.isnan(anchor), first, anchor)
@@ -58,7 +59,9 @@ def _smoothed(
     rows[list(taught), model.layout.observation_columns] = np.nan
     rows[:1, 0] = math.inf
 
-    belief, n, estimates = model.belief, model.belief.size.states // 2, []
+    belief = model.belief
+    n = model.belief.size.states // 2
+    estimates = []
     # The sensors' own states, such as an offset that drifts, are those of the recording's end.
     belief.mean[:, :n] = belief.covariance[:, :n] = belief.covariance[..., :n] = 0.0
     belief.variances[:, :n] = model.system.states["start_variance"][:, :n]
@@ -94,7 +97,8 @@ def _stood_in(fbf: FunctionalBayesianFilter, rows: Floats, codings: list[Any]) -
     """By row, the frozen filter's estimates in which the taught model had a say. It has no backward pass."""
     if fbf._fallback is None or np.isfinite(rows[:, fbf._inner.sensor_columns]).all():
         return {}
-    twin, estimates = fbf.copy(), {}
+    twin = fbf.copy()
+    estimates = {}
     twin.learning = False
     twin.reset_state()
     for t, row in enumerate(rows):
@@ -113,11 +117,14 @@ def _rows_since(is_measured: Mask) -> Floats:
 def _backward(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
     """Smoothed moments of each state, from the filtered joint moments of [that state; the one before]."""
     n = means.shape[1] // 2
-    now, cross, before = covariances[:, :n, :n], covariances[:, n:, :n], covariances[:, n:, n:]
+    now = covariances[:, :n, :n]
+    cross = covariances[:, n:, :n]
+    before = covariances[:, n:, n:]
     spread = np.sqrt(np.maximum(np.diagonal(now, axis1=1, axis2=2), 1e-200))[:, None, :]
     correlation = now / spread / spread.swapaxes(1, 2) + 1e-10 * np.eye(n)
     gains = np.linalg.solve(correlation, (cross / spread).swapaxes(1, 2)).swapaxes(1, 2) / spread
-    mean, covariance = means[:, :n].copy(), now.copy()
+    mean = means[:, :n].copy()
+    covariance = now.copy()
     for t in range(len(means) - 1, 0, -1):
         mean[t - 1] = means[t, n:] + gains[t] @ (mean[t] - means[t, :n])
         covariance[t - 1] = before[t] + gains[t] @ (covariance[t] - now[t]) @ gains[t].T
@@ -126,7 +133,9 @@ def _backward(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
 
 def _rewrite(estimates: list[Estimate], model: Model, means: Floats, covariances: Floats) -> None:
     """Put the smoothed moments into the forward pass's estimates. The arrays are by block and then by row."""
-    v, n, period = model.belief.size.channels, means.shape[-1] // 2, model.scales.period
+    v = model.belief.size.channels
+    n = means.shape[-1] // 2
+    period = model.scales.period
     moments = []
     for output, mean, filtered in zip(model.system.output[..., :n], means, covariances, strict=True):
         smoothed, spread = _backward(mean, filtered)
@@ -140,4 +149,5 @@ def _rewrite(estimates: list[Estimate], model: Model, means: Floats, covariances
         estimate.mean = wrap(offset + scale * value, turn * scale)
         estimate.covariance *= np.outer(of_value, of_value)
         if estimate.rate_std is not None:
-            estimate.rate, estimate.rate_std = rate * scale / period, estimate.rate_std * of_rate
+            estimate.rate = rate * scale / period
+            estimate.rate_std = estimate.rate_std * of_rate

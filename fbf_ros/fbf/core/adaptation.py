@@ -19,13 +19,15 @@ URGENT_TREND, URGENT_SCALE, URGENT_RATE = 3.6, 10.0, 0.08
 
 def adapted(channels: Any, status: Any, correction: Floats, information: Floats, gain: Floats) -> Any:
     """The new status. `correction` is normalised, and should have the variance `information`."""
-    new, rate = status.copy(), gain.clip(LEAST_RATE, 1.0)
+    new = status.copy()
+    rate = gain.clip(LEAST_RATE, 1.0)
     kept = 1.0 - rate
     share = 1.0 - kept * kept
     new["trend"] = kept * status["trend"] + np.sqrt(share) * correction.clip(-(MOST_NIS**0.5), MOST_NIS**0.5)
     new["expected"] += share * (information.clip(-MOST_NIS, MOST_NIS) - status["expected"])
     new["lag"] *= kept
-    square, urgent = np.minimum(new["trend"] ** 2, MOST_NIS), channels["urgent_adaptation"]
+    square = np.minimum(new["trend"] ** 2, MOST_NIS)
+    urgent = channels["urgent_adaptation"]
     speed = rate * np.where(status["noise_scale"] > URGENT_SCALE, urgent, channels["adaptation"])
     speed = np.where(square > URGENT_TREND**2, urgent * np.maximum(rate, URGENT_RATE), speed)
     scale = status["noise_scale"] * np.exp(speed * (square - new["expected"]))

@@ -40,10 +40,13 @@ class Clock:
         length = round(min(dt / self.period, LONGEST) * GRID) / GRID if dt >= 0.0 else 1.0
         if length == 1.0 and is_on_the_beat and not (self.elapsed or self.ticks or self.slack):
             return 1, 1, 1.0, 1.0
-        elapsed, slack, taken = self.elapsed + length, self.slack, self.ticks
+        elapsed = self.elapsed + length
+        slack = self.slack
+        taken = self.ticks
         due = max(int(elapsed - slack + ROUNDING), int(is_on_the_beat and elapsed + slack > 0.0), taken)
         if is_on_the_beat:
-            self.elapsed, self.ticks = SLACK_DECAY * min(max(elapsed - due, 0.0), slack), 0
+            self.elapsed = SLACK_DECAY * min(max(elapsed - due, 0.0), slack)
+            self.ticks = 0
         else:
             self.elapsed, self.ticks = elapsed, due
         ticks = due - taken

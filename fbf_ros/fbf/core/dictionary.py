@@ -51,8 +51,10 @@ def _replace_centre(system: System, belief: Belief, block: int, place: int) -> N
 
 def _marginalise(system: System, belief: Belief, block: int, place: int) -> None:
     """Reflect the features so that one alone involves this centre, and forget its weights."""
-    size, whitener = belief.size, belief.whitener[block]
-    mean, covariance = belief.mean[block], belief.covariance[block]
+    size = belief.size
+    whitener = belief.whitener[block]
+    mean = belief.mean[block]
+    covariance = belief.covariance[block]
     normal = whitener[:, place].copy()
     normal[place] += math.copysign(np.linalg.norm(normal), normal[place])
     reflection = np.eye(size.centres) - np.outer(normal, 2 * normal / (normal @ normal))
@@ -60,7 +62,8 @@ def _marginalise(system: System, belief: Belief, block: int, place: int) -> None
     whitener[place] = whitener[:, place] = 0.0
     for f in range(size.functions):
         end = size.states + (f + 1) * size.features
-        own, dropped = slice(end - size.centres, end), end - size.centres + place
+        own = slice(end - size.centres, end)
+        dropped = end - size.centres + place
         mean[own] = reflection @ mean[own]
         covariance[own] = reflection @ covariance[own]
         covariance[:, own] = covariance[:, own] @ reflection

@@ -21,7 +21,8 @@ def moments(weights: Floats, means: Floats, covariances: Floats) -> tuple[Floats
 
 def resample(losses: Floats, rng: np.random.Generator) -> tuple[Integers, Floats]:
     """Which hypotheses go on, and their losses. They are drawn again once half have lost their weight."""
-    weights, count = weights_of(losses), losses.shape[1]
+    weights = weights_of(losses)
+    count = losses.shape[1]
     is_due = count * np.square(weights).sum(1, keepdims=True) > 2
     drawn = (weights.cumsum(1)[:, None, :-1] < (np.c_[:count] + rng.random()) / count).sum(-1)
     return np.where(is_due, drawn, np.arange(count)), np.where(is_due, 0.0, losses)

@@ -36,7 +36,8 @@ class Routines:
     def predict(self, rows: Floats, t: int, timing: Any, learning: bool) -> None:
         ticks, steps, length, age = timing
         system, belief, size = self._system, self._belief, self._belief.size
-        commands, inputs = rows[t, 1 + size.readings :][: size.inputs, None], belief.inputs
+        commands = rows[t, 1 + size.readings :][: size.inputs, None]
+        inputs = belief.inputs
         inputs[:] = inputs[..., np.maximum(np.arange(size.depth) - int(ticks), 0)]
         np.copyto(inputs, commands, where=(np.abs(commands) < FARTHEST) & np.isnan(inputs))
         np.copyto(inputs[..., :1], commands, where=np.abs(commands) < FARTHEST)
@@ -57,7 +58,8 @@ class Routines:
         jacobian = np.zeros((len(a), n, size.joint))
         jacobian[..., :n] = a
         if size.knows_transition:
-            tangent, scale = row[self._tangents[0]].reshape(2 + c, c), system.channels["scale"]
+            tangent = row[self._tangents[0]].reshape(2 + c, c)
+            scale = system.channels["scale"]
             value = tangent[1] + self._distance_from(tangent[0]) @ tangent[2:].T
             moved[:, :c] = (value - system.channels["offset"]) / scale
             jacobian[:, :c, :c] = tangent[2:] * scale[:, None] / scale[..., None]
@@ -86,7 +88,8 @@ class Routines:
     def _let_weights_drift(self, length: float) -> None:
         """The faster, the worse the model fits; but never beyond their prior."""
         system, belief, size = self._system, self._belief, self._belief.size
-        count, status = min(size.driving, size.channels), belief.channels
+        count = min(size.driving, size.channels)
+        status = belief.channels
         prior = system.prior[:, :count]
         variances = belief.variances[:, size.states :][:, : count * size.features].reshape(prior.shape)
         rates = (status["noise_scale"] * (status["age"] <= system.channels["patience"]))[:, :count]
@@ -133,24 +136,31 @@ class Routines:
 
     def _update(self, rows: Floats, outcomes: Floats, t: int, learning: bool, is_blind: bool) -> int:
         system, belief, size = self._system, self._belief, self._belief.size
-        sensors, row, outcomes[t] = system.sensors, rows[t], math.nan
+        sensors = system.sensors
+        row = rows[t]
+        outcomes[t] = math.nan
         is_sound: Any = np.hypot(belief.mean, belief.variances**0.5)[:, : size.states] < FARTHEST
         is_sound = is_sound.reshape(size.candidates, -1).all(1)[self._blocks // size.blocks]
         if not is_sound.any():
             return BROKEN
-        columns, gates = sensors["column"], self._gates[sensors["column"]]
-        readings, stated = row[1 + columns], row[1 + size.readings + size.inputs + columns]
-        levels, stated = (readings - sensors["offset"]) / sensors["scale"], stated / sensors["scale"] ** 2
+        columns = sensors["column"]
+        gates = self._gates[sensors["column"]]
+        readings = row[1 + columns]
+        stated = row[1 + size.readings + size.inputs + columns]
+        levels = (readings - sensors["offset"]) / sensors["scale"]
+        stated = stated / sensors["scale"] ** 2
         is_given = (np.abs(levels) < FARTHEST) & (columns >= 0) & (gates >= 0) & is_sound
         if not is_given.any():
             return 0
-        is_direct, levels = sensors["channel"] >= 0, np.where(is_given, levels, 0.0)
+        is_direct = sensors["channel"] >= 0
+        levels = np.where(is_given, levels, 0.0)
         is_used = is_given & ~(is_direct & is_blind)
         expected, jacobian, residual = self._measurement_model(row, bool((is_given & ~is_direct).any()))
         noise = np.where((stated > 0) & (stated < FARTHEST), stated, sensors["variance"]) + residual
         below = np.where(readings <= sensors["floor"], sensors["headroom"], sensors["cell"])
         above = np.where(readings >= sensors["ceiling"], sensors["headroom"], sensors["cell"])
-        errors, halves = wrap(levels - expected, sensors["turn"]) + (above - below) / 2, (above + below) / 2
+        errors = wrap(levels - expected, sensors["turn"]) + (above - below) / 2
+        halves = (above + below) / 2
         likelihood = functools.partial(self._likelihood, noise, halves, is_used)
         innovations = kalman.innovate(belief, errors, jacobian, likelihood)
 
@@ -180,14 +190,13 @@ class Routines:
         """H s + Θᵀψ, its Jacobian, and the variance that the Gaussian process adds."""
         system, belief, size = self._system, self._belief, self._belief.size
         expected = (system.measurement @ belief.mean[:, : size.states, None])[..., 0]
-        jacobian, residual = np.zeros((*expected.shape, size.joint)), np.zeros(expected.shape)
+        jacobian = np.zeros((*expected.shape, size.joint))
+        residual = np.zeros(expected.shape)
         jacobian[..., : size.states] = system.measurement
         own = slice(size.sensors - size.observations, None)
         if is_observed and size.knows_observation:
-            tangent, scale = (
-                row[self._tangents[1]].reshape(-1, size.channels),
-                system.sensors["scale"][:, own],
-            )
+            tangent = row[self._tangents[1]].reshape(-1, size.channels)
+            scale = system.sensors["scale"][:, own]
             expected[:, own] += self._distance_from(tangent[0]) @ tangent[1:].T / scale
             slopes = tangent[1:] * system.channels["scale"][:, None] / scale[..., None]
             jacobian[:, own, system.channels["first"][0]] = slopes
@@ -201,7 +210,9 @@ class Routines:
     def _likelihood(
         self, noises: Floats, halves: Floats, is_used: Mask, r: int, error: Floats, variance: Floats
     ) -> Evidence:
-        noise, half, has_tails = noises[:, r], halves[:, r], self._system.sensors["has_tails"][:, r]
+        noise = noises[:, r]
+        half = halves[:, r]
+        has_tails = self._system.sensors["has_tails"][:, r]
         found: Any = np.array(gaussian(error, variance, noise + half**2 / 3))
         if has_tails.any():
             heavy = mixture(error, variance, noise + half**2 / 3, self._system.tails[:, r])

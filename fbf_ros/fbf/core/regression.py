@@ -59,7 +59,8 @@ class Basis:
     def linearise(self, z: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """The values (…, i, c) at points (…, i, d), and the Jacobians (…, i, c, d), for weights (…, p, c)."""
         first = 1 + z.shape[-1]
-        linear, curved = weights[..., 1:first, :], weights[..., first:, :]
+        linear = weights[..., 1:first, :]
+        curved = weights[..., first:, :]
         kernels, slopes = self.kernels(z)
         values = CONSTANT * weights[..., :1, :] + z @ linear + kernels @ curved
         pulls = (self._expanded[0] * slopes[..., None, :]) @ curved[..., None, :, :]

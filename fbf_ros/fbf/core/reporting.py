@@ -13,10 +13,14 @@ NOISE_SHARE = 0.75  # of the error's variance, in a constant-velocity filter of 
 def report(system: System, belief: Belief, innovations: Floats, period: float) -> None:
     """Fill `belief.report`."""
     size, channels, status = belief.size, system.channels, belief.channels
-    n, c, total = size.states, size.channels, size.blocks * size.channels
+    n = size.states
+    c = size.channels
+    total = size.blocks * size.channels
     means = (system.output @ belief.mean[:, :n, None])[..., 0]
     spread = system.output @ belief.covariance[:, :n, :n] @ system.output.swapaxes(1, 2)
-    variances, age, scale = np.maximum(spread.diagonal(0, 1, 2), 0.0), status["age"], channels["scale"]
+    variances = np.maximum(spread.diagonal(0, 1, 2), 0.0)
+    age = status["age"]
+    scale = channels["scale"]
 
     octave = np.minimum(np.log2(np.maximum(age, 1.0)), HORIZONS - 1)
     nearness = np.maximum(1.0 - np.abs(octave[..., None] - np.arange(HORIZONS)), 0.0)

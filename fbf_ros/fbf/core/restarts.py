@@ -24,9 +24,13 @@ def anchor(
 
     It is the reading less all else that the sensor sees, so it inherits the errors of that.
     """
-    mean, covariance, n = belief.mean[blocks], belief.covariance[blocks], belief.size.states
-    sensor, row = system.sensors[blocks, r], system.measurement[blocks, r]
-    own, others = row[:, state], row * (np.arange(n) != state)
+    mean = belief.mean[blocks]
+    covariance = belief.covariance[blocks]
+    n = belief.size.states
+    sensor = system.sensors[blocks, r]
+    row = system.measurement[blocks, r]
+    own = row[:, state]
+    others = row * (np.arange(n) != state)
     shared = -(others[:, None] @ covariance[:, :n])[:, 0] / own[:, None]
     shared[:, state] = (noise + sensor["cell"] ** 2 / 3) / own**2 - (others * shared[:, :n]).sum(1) / own
     covariance[:, state] = covariance[:, :, state] = shared
@@ -70,7 +74,8 @@ def lose_state(system: System, belief: Belief) -> None:
 
 def recover(system: System, belief: Belief) -> None:
     """After the numbers have broken, start the states again. Only weights that are not finite are dropped."""
-    n, new = belief.size.states, Belief.before_data(belief.size, system)
+    n = belief.size.states
+    new = Belief.before_data(belief.size, system)
     is_kept = (np.abs(belief.mean) < FARTHEST) & (np.abs(belief.variances) < FARTHEST)
     is_kept[:, :n] = False
     np.copyto(belief.mean, 0.0, where=~is_kept)

@@ -18,7 +18,8 @@ def gram(kernel: Any, a: Floats, b: Floats, sharpness: Floats, cap: Floats | Non
     """The kernel between points of shapes (…, i, d) and (…, j, d). `sharpness` is one over the widths²."""
     is_capped = np.isfinite(cap).reshape(-1, a.shape[-1]).any(0) if cap is not None and a.size else False
     root = np.sqrt(sharpness * np.logical_not(is_capped))[..., None, :]
-    x, y = a * root, b * root
+    x = a * root
+    y = b * root
     squares = (x * x).sum(-1)[..., None] + (y * y).sum(-1)[..., None, :] - 2 * x @ y.swapaxes(-1, -2)
     for j in np.flatnonzero(is_capped):
         along = np.minimum(np.square(a[..., :, None, j] - b[..., None, :, j]), cap[..., j, None, None])  # type: ignore[index]
@@ -34,11 +35,9 @@ def whitener_of(gram: Floats) -> Floats:
 def select_centres(gram: Floats, count: int) -> Integers:
     """Up to `count` of the points, each time the one that explains most of what the others have left."""
     # What is left of it is gram − factorᵀ · factor, of which only the diagonal and the rows' norms are kept.
-    factor, left, norms = (
-        np.zeros((count, len(gram))),
-        gram.diagonal().copy(),
-        np.einsum("ij,ij->i", gram, gram),
-    )
+    factor = np.zeros((count, len(gram)))
+    left = gram.diagonal().copy()
+    norms = np.einsum("ij,ij->i", gram, gram)
     chosen: list[int] = []
     while len(chosen) < count and (is_new := left >= 10 * JITTER).any():
         explained = np.where(is_new, norms / np.maximum(left, JITTER), -1.0)
@@ -65,7 +64,8 @@ def _look_up(table: Floats, squares: Floats) -> tuple[Floats, Floats]:
     distances = np.maximum(np.sqrt(squares), NEAREST)
     place = KNOTS * distances / (distances + HALF_WAY)
     knot = np.fmin(place, KNOTS - 1).astype(int)
-    t, block = place - knot, np.arange(len(table))[:, None, None]
+    t = place - knot
+    block = np.arange(len(table))[:, None, None]
     (left, left_slope), (right, right_slope) = (np.moveaxis(table[block, knot + k], -1, 0) for k in (0, 1))
     cubic = left_slope + right_slope - 2 * (right - left)
     square = right - left - left_slope - cubic
@@ -90,8 +90,11 @@ class Linearisation(NamedTuple):
 
 def linearise(system: System, belief: Belief, functions: slice) -> Linearisation:
     """At the mean, or averaged over the cubature points. Notes the mean's `point` and `kernels`."""
-    size, regressors = belief.size, system.regressors[:, None]
-    n, d, weights = size.states, size.regressors, belief.weights[:, functions]
+    size = belief.size
+    regressors = system.regressors[:, None]
+    n = size.states
+    d = size.regressors
+    weights = belief.weights[:, functions]
     offsets, shares = _cubature_points(system, belief)
     by_state = (system.regressors["state"][..., None] == np.arange(n)) * system.regressors["gain"][..., None]
     z = _regressors(system, belief)[:, None] + offsets @ by_state.swapaxes(1, 2)
@@ -141,7 +144,8 @@ def _cubature_points(system: System, belief: Belief) -> tuple[Floats, Floats]:
     if not belief.size.is_cubature:
         return np.zeros((batch, 1, n)), np.ones((batch, 1))
     seen = system.states["is_seen"]
-    left, root = belief.covariance[:, :n, :n] * seen[:, None] * seen[..., None], np.zeros((batch, n, n))
+    left = belief.covariance[:, :n, :n] * seen[:, None] * seen[..., None]
+    root = np.zeros((batch, n, n))
     for i in np.flatnonzero(
         seen.any(0)
     ):  # Cholesky's method, but a direction with no variance is passed over

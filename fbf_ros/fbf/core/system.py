@@ -133,7 +133,9 @@ class Belief:
     report: Floats
 
     def __init__(self, size: Sizes, memory: Floats | None = None) -> None:
-        batch, k, total = size.candidates * size.blocks, size.centres, size.blocks * size.channels
+        batch = size.candidates * size.blocks
+        k = size.centres
+        total = size.blocks * size.channels
         shapes = {
             "mean": (batch, size.joint),
             "covariance": (batch, size.joint, size.joint),
@@ -150,7 +152,8 @@ class Belief:
         lengths = [-(-math.prod(shape) // LINE) * LINE for shape in shapes.values()]
         room = np.zeros(sum(lengths) + LINE)
         start = -(room.ctypes.data // 8) % LINE
-        self.size, self.memory = size, room[start : start + sum(lengths)]
+        self.size = size
+        self.memory = room[start : start + sum(lengths)]
         if memory is not None:
             self.memory[:] = memory
         for (name, shape), length in zip(shapes.items(), lengths, strict=True):
@@ -187,7 +190,8 @@ class Belief:
 
 def tangent_columns(size: Sizes) -> tuple[slice, slice]:
     """Where a row holds the tangents of a known f and h; see `Layout`."""
-    n, first = size.channels, 1 + 2 * size.readings + size.inputs
+    n = size.channels
+    first = 1 + 2 * size.readings + size.inputs
     middle = first + n * (2 + n) * size.knows_transition
     return slice(first, middle), slice(middle, middle + n * (1 + size.observations) * size.knows_observation)
 

@@ -18,6 +18,7 @@ def innovate_whitened(belief: Joint, errors: Floats, jacobian: Floats) -> Innova
     total += (np.abs(total) / MOST_GAIN + 1) * np.eye(errors.shape[-1])
     root = np.linalg.cholesky(total)
     solved = np.linalg.solve(root, np.concatenate([cross, errors[..., None]], -1))
-    scores, ones = solved[..., -1], np.ones(errors.shape)
+    scores = solved[..., -1]
+    ones = np.ones(errors.shape)
     losses = scores * scores / 2 + np.log(root.diagonal(0, -2, -1))
     return Innovations(solved[..., :-1], Evidence(scores, ones, losses, scores, ones))

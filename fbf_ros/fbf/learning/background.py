@@ -105,7 +105,8 @@ class Background:
             self._challenger.result.model.return_to(self._challenger.snapshot)
 
     def _receive(self, pending: _Pending, history: History) -> None:
-        sealed, behind = pending.future.result(), history.count - pending.seen
+        sealed = pending.future.result()
+        behind = history.count - pending.seen
         is_gaining = FEW_ROWS < behind < (1 - LEAST_GAIN) * pending.lag
         if is_gaining or pending.seen < history.oldest:
             missed = history.rows(pending.seen)

@@ -40,5 +40,6 @@ class History:
 
     def restore(self, count: int, rows: Floats, losses: Floats) -> None:
         """Hold these as the rows that end at number `count`."""
-        self.count, places = count, np.arange(count - len(rows), count) % ROOM
+        self.count = count
+        places = np.arange(count - len(rows), count) % ROOM
         self.ring[places], self.outcomes[places, 0, LOSS] = rows, losses

@@ -25,7 +25,8 @@ from .schedule import FEW_CHANNELS
 from .survey import Survey
 
 # A model is judged by what it becomes, not by how it starts; but a short recording has no rows to spare.
-UNSCORED_ROWS, UNSCORED_SHARES = (300, 800), (0.1, 0.35)
+UNSCORED_ROWS = (300, 800)
+UNSCORED_SHARES = (0.1, 0.35)
 # Behind a clean sensor there is little to denoise, and a model's use is in its forecasts. The dropouts then
 # count for so much beside the single steps; and for less, as the noise's share of the spread grows.
 FORESIGHT = 2.0
@@ -53,7 +54,8 @@ class Objective:
         count = len(self.measured)
         unscored = math.ceil(count * np.interp(count, UNSCORED_ROWS, UNSCORED_SHARES))
         self.first = int(self.measured[min(unscored, count - 1)]) if count else 0
-        self._given, self.rows = rows, np.array(rows, order="C")
+        self._given = rows
+        self.rows = np.array(rows, order="C")
         readings = self.rows[:, 1 : 1 + layout.n_measured]
         readings[~survey.is_used] = math.nan
         self._scripts: dict[bool, tuple[Floats, Floats, dict[int, list[tuple[int, bool]]]]] = {}
@@ -121,10 +123,13 @@ class Objective:
         if self.layout.n_observations and not self.layout.knows_observation:
             rows = rows.copy()
             rows[:, self.layout.observation_columns] = math.nan
-        outcomes, blind = models.blank_outcomes(len(rows)), models.blank_outcomes(len(dropouts.octaves))
-        memory, done = np.empty_like(models.belief.memory), 0
+        outcomes = models.blank_outcomes(len(rows))
+        blind = models.blank_outcomes(len(dropouts.octaves))
+        memory = np.empty_like(models.belief.memory)
+        done = 0
         for start in self._replay(models, design, outcomes, list(dropouts.ends)):
-            count, memory[:] = dropouts.ends[start] - start, models.belief.memory
+            count = dropouts.ends[start] - start
+            memory[:] = models.belief.memory
             models.routines.replay(rows[start:], blind[done:], timings[start:], 0, count, False, True)
             models.belief.memory[:], done = memory, done + count
         self._charge(models, done)
@@ -136,7 +141,8 @@ class Objective:
         """Let `models` learn from all rows, and pause before each of the rows `pauses`."""
         rows, timings, events = self._script(design.takes_whole_steps)
         self._charge(models, len(rows))
-        done, paused = 0, set(map(int, pauses))
+        done = 0
+        paused = set(map(int, pauses))
         for t in sorted({*events, *paused, len(rows)}):
             while done < t:
                 done, result = models.routines.replay(rows, outcomes, timings, done, t, True, False)
@@ -167,7 +173,8 @@ class Objective:
         clock = clock_of(survey.scales, whole_steps)
         if clock.whole_steps in self._scripts:
             return self._scripts[clock.whole_steps]
-        timings, rows = timings_of(clock, self._given, layout, survey.scales), self.rows.copy()
+        timings = timings_of(clock, self._given, layout, survey.scales)
+        rows = self.rows.copy()
         losses = np.flatnonzero(timings[:, 1] < 0).tolist()
         events: dict[int, list[tuple[int, bool]]] = {t: [] for t in losses}
         starts = np.zeros(survey.is_jump.shape, dtype=bool)

@@ -57,14 +57,16 @@ def improve(
     affect different sensors: `affects`, of shape (p, readings), says which.
     """
     groups = list(np.arange(len(x))[:, None]) if groups is None else groups
-    nudges, trials = np.where(x + NUDGE > priors.high, -NUDGE, NUDGE), np.tile(x, (1 + len(groups), 1))
+    nudges = np.where(x + NUDGE > priors.high, -NUDGE, NUDGE)
+    trials = np.tile(x, (1 + len(groups), 1))
     for trial, group in zip(trials[1:], groups, strict=True):
         trial[group] += nudges[group]
     outcomes = replay(trials)
     losses = total_losses(outcomes)
     value = float(losses[0].sum() + priors.losses(x).sum())
 
-    gradient, fisher = np.zeros(len(x)), np.zeros((len(x), len(x)))
+    gradient = np.zeros(len(x))
+    fisher = np.zeros((len(x), len(x)))
     for j in range(outcomes.shape[-1]):
         pairs = [
             (k, i) for k, group in enumerate(groups, 1) for i in group if affects is None or affects[i, j]
@@ -89,7 +91,8 @@ def improve(
     if not is_free.any():
         return x, value
 
-    hessian, tried = (fisher + np.diag(stiffness))[np.ix_(is_free, is_free)], np.tile(x, (len(TRIED), 1))
+    hessian = (fisher + np.diag(stiffness))[np.ix_(is_free, is_free)]
+    tried = np.tile(x, (len(TRIED), 1))
     for point, (radius, factor) in zip(tried, TRIED, strict=True):
         point[is_free] += factor * _damped_move(hessian, gradient[is_free], radius)
     tried = tried.clip(priors.low, priors.high)

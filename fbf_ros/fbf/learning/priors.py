@@ -38,7 +38,8 @@ def first_guess(
 ) -> Design:
     """A number that cannot matter is off."""
     leads, n = survey.scales.lead_signals, layout.n_states
-    learns, observes = structure.terms != "none", structure.observation_terms != "none"
+    learns = structure.terms != "none"
+    observes = structure.observation_terms != "none"
     is_joint = n <= MAX_EXACT_CHANNELS or layout.n_observations or settings.hidden_states or layout.is_known
     covariance = settings.weight_covariance or ("exact" if is_joint else "blocks")
     motion = part_class("motion", structure.form)
@@ -106,13 +107,16 @@ def _only(part: Any, **is_on: bool) -> Any:
 
 def told(place: Place, part: Part, layout: Layout, settings: Settings) -> dict[str, Any]:
     """The numbers of a part that the user has set."""
-    values, n_sensors = {}, len(layout.sensors)
+    values = {}
+    n_sensors = len(layout.sensors)
     for name in part.numbers():
         setting, count, index = name, layout.n_states, place.of
         if place.kind == Flaw.kind:
             count = layout.n_sensors
         if name == "noise_std" and index >= n_sensors:
-            setting, count, index = "observation_noise_std", layout.n_observations, index - n_sensors
+            setting = "observation_noise_std"
+            count = layout.n_observations
+            index = index - n_sensors
         if name == "heaviness" and settings.tail_dof:
             values[name] = heaviness_of(settings.tail_dof)
         given = settings.each("kernel_width" if name == "rate_kernel_width" else setting, count)

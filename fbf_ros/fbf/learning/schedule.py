@@ -17,7 +17,8 @@ AFTER_A_CHANGE = (16, 64, 192, 512, 1536, 4096)
 WATCHED = 32  # rows over which losses are averaged
 ALARM = 0.7  # rise of the mean loss that suggests a change: errors over 1.5 times those expected
 RECOVERED = 0.15
-STRAIN_RATE, STRAIN_ALARM = 1 / 8, 2.0
+STRAIN_RATE = 1 / 8
+STRAIN_ALARM = 2.0
 # Each row earns the tuning of one row after a change, so that this work has a bounded share. A tuning costs
 # its rows and an overhead, and waits while the credit is spent.
 OVERHEAD, MOST_CREDIT = 256, 2048
@@ -108,7 +109,8 @@ class Schedule(NamedTuple):
 
     def after_beginning(self, occasion: Occasion, milestones: tuple[int, ...]) -> "Schedule":
         """With that tuning no longer due."""
-        begun, series = occasion.series, self.recent if occasion.is_recent else self.main
+        begun = occasion.series
+        series = self.recent if occasion.is_recent else self.main
         if (series.start, series.due) != (begun.start, begun.due):
             return self
         if not occasion.is_recent:

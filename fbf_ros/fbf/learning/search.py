@@ -109,14 +109,17 @@ def _model_of(design: Design, objective: Objective) -> Model:
 
 
 def tune(job: Job) -> Tuned:
-    layout, settings, rows = job.layout, job.settings, job.rows[job.start :]
+    layout = job.layout
+    settings = job.settings
+    rows = job.rows[job.start :]
     survey = examine(job.rows, layout, settings, since=job.start).of_rows(slice(job.start, None))
     sensed = np.flatnonzero(survey.is_used[:, : layout.n_sensors].any(1))
     end = 1 + int((sensed if len(sensed) >= ENOUGH else np.flatnonzero(measured_rows(rows, layout)))[-1])
     latest = slice(max(end - MOST_READINGS * max(round(job.effort), 1) // layout.n_measured, 0), end)
     objective = Objective(layout, survey.of_rows(latest), rows[latest], job.effort)
 
-    runners, effort = _race(job, objective), job.effort * (settings.tuning_effort or 1.0)
+    runners = _race(job, objective)
+    effort = job.effort * (settings.tuning_effort or 1.0)
     for _ in range(math.ceil(effort * MOST_TURNS) - 1):
         runners.sort(key=lambda runner: runner.standing)
         if len(runners) > 1 and objective.work < effort * WORK_PER_ROW * len(rows):
@@ -140,7 +143,8 @@ def _race(job: Job, objective: Objective) -> list[_Runner]:
     leader = job.pool[0].design if job.pool else None
     entries = []
     for structure in short_list(settings, objective, leader.structure if leader else None):
-        centre, veteran = first_guess(layout, survey, settings, structure), veterans.get(structure)
+        centre = first_guess(layout, survey, settings, structure)
+        veteran = veterans.get(structure)
         with contextlib.suppress(SizeError):
             sizes_of(layout, centre, plan_blocks(layout, survey.scales, centre))
             vector = Vector(centre, layout, survey.scales, settings, objective.temperature)
@@ -155,7 +159,8 @@ def _race(job: Job, objective: Objective) -> list[_Runner]:
                 else []
             )
             starts = [vector.of(*sensors, *kin[:1]), vector.of(veteran.design) if veteran else vector.of()]
-            penalty, turns = penalty_of(structure, objective), veteran.turns if veteran else 0.0
+            penalty = penalty_of(structure, objective)
+            turns = veteran.turns if veteran else 0.0
             entries.append([_Runner(vector, x, math.inf, penalty, turns) for x in starts])
     runners = [runner for each in entries for runner in each]
     losses = total_losses(objective([runner.design for runner in runners])).sum(1)
@@ -202,7 +207,8 @@ def _try_leaps(runner: _Runner, objective: Objective) -> None:
 
 def _train(design: Design, objective: Objective, job: Job) -> tuple[Model, Floats]:
     """Learn from the rows, and first from the job's older ones if that predicts better; then calibrate."""
-    models, scored = [_model_of(design, objective)], slice(objective.first, None)
+    models = [_model_of(design, objective)]
+    scored = slice(objective.first, None)
     if job.start:
         models.append(copy.copy(models[0]))
         models[1].replay(job.rows[: job.start])

@@ -66,7 +66,8 @@ def short_list(settings: Settings, objective: Objective, leader: Structure | Non
 
 def penalty_of(structure: Structure, objective: Objective) -> float:
     """The structure's negative log prior."""
-    motion, survey = part_class("motion", structure.form), objective.survey
+    motion = part_class("motion", structure.form)
+    survey = objective.survey
     is_natural = motion.is_natural(survey.scales.lead_signals)
     margin = MARGIN * is_natural * (motion.is_kinematic or structure.terms == "kernel")
     if structure.terms == "none" and not (is_natural or objective.layout.is_known):

@@ -96,7 +96,8 @@ class Supervisor:
 
     def copy(self) -> "Supervisor":
         twin = copy.copy(self)
-        twin.model, twin.history = copy.copy(self.model), copy.deepcopy(self.history)
+        twin.model = copy.copy(self.model)
+        twin.history = copy.deepcopy(self.history)
         twin.background = None
         return twin
 
@@ -127,10 +128,14 @@ class Supervisor:
         main = Series(0, 2 * measured).advanced(self._milestones)._replace(measured=measured)
         schedule = Schedule(main, reviewed=len(rows), warm=True)
         self.schedule = schedule.after_adoption(main, False, _expected(result), _log_scale(result.model))
-        self.model, self.pool, self.next_review = result.model, result.pool, len(rows) + WATCHED
+        self.model = result.model
+        self.pool = result.pool
+        self.next_review = len(rows) + WATCHED
 
     def review(self, learning: bool) -> None:
-        history, background, searching = self.history, self.background, learning and self.settings.self_tuning
+        history = self.history
+        background = self.background
+        searching = learning and self.settings.self_tuning
         if background and background.is_busy:
             if not searching:
                 background.abandon()
@@ -187,7 +192,8 @@ class Supervisor:
         history, series = self.history, self.schedule.due
         if series is None:
             return
-        rows, start = history.rows(0), max(series.start - history.oldest, 0)
+        rows = history.rows(0)
+        start = max(series.start - history.oldest, 0)
         occasion = Occasion(series, series is not self.schedule.main, history.count, history.losses(0))
         self.schedule = self.schedule.after_beginning(occasion, self._milestones)
         if measured_rows(rows[start:], self.layout).sum() < FIRST_SEARCH or self._lacks_a_sensor(
@@ -259,7 +265,8 @@ class Supervisor:
 
     def _hand_over(self, new: Model, is_smooth: bool = True) -> None:
         """The new model first reports what the old one did; the difference fades as measurements arrive."""
-        old, channels = self.model, new.system.channels.ravel()
+        old = self.model
+        channels = new.system.channels.ravel()
         if is_smooth:
             gaps = wrap((old.mean - new.mean) / channels["scale"], channels["turn"])
             new.belief.channels["lag"] = np.where(old.ages < math.inf, gaps, 0.0).reshape(

@@ -64,7 +64,8 @@ def examine(
 ) -> Survey:
     """Only a thorough look finds inputs that act late. At the row `since`, something may have changed."""
     present = np.abs(rows[:, 1 : layout.mode_columns.stop]) < LARGEST
-    recent, n_sensors = max(min(since, len(rows) - CLOCK_ROWS), 0), len(layout.sensors)
+    recent = max(min(since, len(rows) - CLOCK_ROWS), 0)
+    n_sensors = len(layout.sensors)
     counts = present[recent:, : layout.n_measured if layout.knows_observation else n_sensors].sum(0)
     reference = int(counts.argmax())
     period, slack, times = _timing(rows[:, 0], present[:, reference], recent, not layout.knows_transition)
@@ -94,7 +95,8 @@ def examine(
         for kind in (kind for kind in part_classes("flaw") if j < n_sensors or kind.is_universal):
             if (flaw := kind.find(readings)) is not None:
                 flaws[j].append(flaw)
-                before, readings = readings, flaw.sift(readings)
+                before = readings
+                readings = flaw.sift(readings)
                 sifted = np.setdiff1d(before.rows, readings.rows)
                 is_scored[sifted, j] &= not flaw.hides_from_score
                 is_used[sifted, j] &= flaw.hides_from_score or isinstance(flaw, Limits)

@@ -25,8 +25,10 @@ class Vector:
     def __init__(
         self, centre: Design, layout: Layout, scales: Scales, settings: Settings, temperature: float = 1.0
     ) -> None:
-        self.centre, self._names = centre, []
-        owners, rows = np.array(layout.owners), []
+        self.centre = centre
+        self._names = []
+        owners = np.array(layout.owners)
+        rows = []
         signal_of = [*scales.leads, *range(len(layout.sensors), layout.n_measured)]
         elements: dict[Any, int] = {}
         groups: dict[Any, set[int]] = defaultdict(set)
@@ -36,15 +38,18 @@ class Vector:
                 continue
             owner, signal, rank = None, None, 0
             if place.kind == "flaw":
-                owner, signal = layout.owners[place.of], scales.signals[place.of]
+                owner = layout.owners[place.of]
+                signal = scales.signals[place.of]
                 rank = layout.owners[: place.of].count(owner)
             elif place.kind in ("motion", "weights"):
-                owner, signal = place.of, scales.signals[signal_of[place.of]]
+                owner = place.of
+                signal = scales.signals[signal_of[place.of]]
             # Through a known function, any state moves any reading. Under a known h they all move together.
             is_indirect = (
                 layout.is_known and place.kind != "flaw" and owner is not None and owner < layout.n_states
             )
-            ranges, fixed = part.ranges(signal) if signal else {}, told(place, part, layout, settings)
+            ranges = part.ranges(signal) if signal else {}
+            fixed = told(place, part, layout, settings)
             for name, number in part.numbers().items():
                 if not (value := getattr(part, name)) or name in fixed:
                     continue
@@ -64,7 +69,8 @@ class Vector:
                     (elements[key], value, math.log(number.step), number.toll, max(low, 1e-300), high)
                 )
         slots, self._centres, self._steps, strengths, self._low, self._high = np.reshape(rows, (-1, 6)).T
-        self._slots, self.affects = slots.astype(int), np.reshape(affects, (-1, layout.n_measured))
+        self._slots = slots.astype(int)
+        self.affects = np.reshape(affects, (-1, layout.n_measured))
         ends = (self._vector(np.maximum(end, self._low)) for end in (self._low, self._high))
         self.priors = Priors(temperature * np.bincount(self._slots, strengths).astype(float), *ends)
         self.smooth, self.counts = (

@@ -34,7 +34,9 @@ def _records(kind: np.dtype, blocks: list[list[dict[str, Any]]], count: int) -> 
 def assemble(layout: Layout, scales: Scales, plans: Sequence[Plan], size: Sizes) -> System:
     """The blocks of the first candidate, then those of the second, and so on."""
     each = [(design, blocks, block) for design, blocks in plans for block in blocks]
-    batch, n, c = len(each), size.states, size.channels
+    batch = len(each)
+    n = size.states
+    c = size.channels
     equations, is_whole = zip(*(_equations(block, design, size) for design, _, block in each), strict=True)
     system = System(
         series=_series(np.array(equations), np.array(is_whole)),
@@ -65,7 +67,8 @@ def assemble(layout: Layout, scales: Scales, plans: Sequence[Plan], size: Sizes)
 def _equations(block: Block, design: Design, size: Sizes) -> tuple[Floats, Mask]:
     """[A B noise] of ds/dt; and which rows are not that, but a whole step."""
     n = size.states
-    equations, is_whole = np.zeros((n, 2 * n + size.driving)), np.zeros(n, dtype=bool)
+    equations = np.zeros((n, 2 * n + size.driving))
+    is_whole = np.zeros(n, dtype=bool)
     pieces: list[Any] = [*block.chains, *(wander for _, wander in block.wanders)]
     for k, piece in enumerate(pieces):
         own = slice(block.firsts[k], block.firsts[k + 1])
@@ -80,7 +83,8 @@ def _equations(block: Block, design: Design, size: Sizes) -> tuple[Floats, Mask]
 
 
 def _series(equations: Floats, is_whole: Mask) -> Floats:
-    n, flowing = equations.shape[1], equations * ~is_whole[..., None]
+    n = equations.shape[1]
+    flowing = equations * ~is_whole[..., None]
     series = np.zeros((len(equations), POWERS, *equations.shape[1:]))
     series[:, 0], series[:, 1] = equations - flowing, flowing
     series[:, 0, :, :n] += np.eye(n) * ~is_whole[..., None]
@@ -120,11 +124,10 @@ def _channels(block: Block, layout: Layout, scales: Scales, design: Design) -> l
     for first, c, chain in zip(block.firsts, block.channels, block.chains, strict=False):
         if c >= layout.n_states:
             break
-        signal, adaptation = scales.lead_signals[c], design.motions[c].adaptation
-        has_sensor, is_inferred = (
-            c not in layout.unmeasured,
-            layout.is_known or (signal.varied and layout.n_observations),
-        )
+        signal = scales.lead_signals[c]
+        adaptation = design.motions[c].adaptation
+        has_sensor = c not in layout.unmeasured
+        is_inferred = layout.is_known or (signal.varied and layout.n_observations)
         channels.append(
             {
                 "first": first,
@@ -146,9 +149,11 @@ def _channels(block: Block, layout: Layout, scales: Scales, design: Design) -> l
 
 
 def _sensors(block: Block, layout: Layout, scales: Scales) -> list[dict[str, Any]]:
-    sensors, owners = [], layout.owners
+    sensors = []
+    owners = layout.owners
     for j, response in block.responses.items():
-        signal, is_direct = response.signal, response.chain is not None
+        signal = response.signal
+        is_direct = response.chain is not None
         own = {
             "column": j,
             "channel": block.channels.index(owners[j]) if is_direct else -1,
@@ -166,7 +171,8 @@ def _sensors(block: Block, layout: Layout, scales: Scales) -> list[dict[str, Any
 def _regressors(block: Block, blocks: list[Block], size: Sizes) -> list[dict[str, Any]]:
     regressors = []
     for r in block.regressors:
-        plus, state = 1 + r.source * size.depth + r.depth, -1
+        plus = 1 + r.source * size.depth + r.depth
+        state = -1
         if r.role == "state":
             home, k = divmod(r.source, len(block.chains))
             place = blocks[home].firsts[k] + r.depth
@@ -185,7 +191,8 @@ def _regressors(block: Block, blocks: list[Block], size: Sizes) -> list[dict[str
 
 
 def _fill_outputs(system: System, b: int, block: Block, layout: Layout, size: Sizes) -> None:
-    output, wander_firsts = system.output[b], iter(block.firsts[len(block.chains) :])
+    output = system.output[b]
+    wander_firsts = iter(block.firsts[len(block.chains) :])
     for k, chain in enumerate(block.chains[: size.channels]):
         output[k, block.firsts[k]] = 1.0
         if chain.rate is not None:
@@ -195,7 +202,8 @@ def _fill_outputs(system: System, b: int, block: Block, layout: Layout, size: Si
             system.tails[b, r] = response.tail
         if response.chain is None:
             continue
-        row, k = system.measurement[b, r], block.channels.index(layout.sensors[j])
+        row = system.measurement[b, r]
+        k = block.channels.index(layout.sensors[j])
         row[block.firsts[k] : block.firsts[k + 1]] = response.sight
         for wander, first in zip(response.wanders, wander_firsts, strict=False):
             row[first : first + len(wander.sight)] = wander.sight
@@ -203,7 +211,8 @@ def _fill_outputs(system: System, b: int, block: Block, layout: Layout, size: Si
 
 
 def _fill_priors(system: System, b: int, block: Block, layout: Layout, design: Design, size: Sizes) -> None:
-    weights, n = design.all(Weights.kind), layout.n_states
+    weights = design.all(Weights.kind)
+    n = layout.n_states
     owners = [c % n for c in block.channels[: size.driving]] + list(range(n, n + size.observed))
     relevance = np.array([1.0, *(r.relevance for r in block.regressors)])
     is_value = np.array([True, *(r.role == "state" and not r.depth for r in block.regressors)])
@@ -212,7 +221,8 @@ def _fill_priors(system: System, b: int, block: Block, layout: Layout, design: D
         system.prior[b, f, : len(relevance)] = (weights[owner].linear_prior * relevance * is_used) ** 2
         system.prior[b, f, 1 + size.regressors :] = weights[owner].kernel_prior ** 2
         if f < min(size.driving, size.channels):
-            drive, noise = np.abs(block.chains[f].drive), np.asarray(block.chains[f].noise)
+            drive = np.abs(block.chains[f].drive)
+            noise = np.asarray(block.chains[f].noise)
             system.drift[b, f] = (weights[owner].forgetting / drive.max()) ** 2 * noise[drive.argmax()]
 
 
@@ -220,18 +230,17 @@ def first_belief(
     size: Sizes, system: System, plans: Sequence[Plan], centres: Sequence[Floats] = ()
 ) -> Belief:
     """`centres` has the same points for every candidate: for each block, shape (up to K, d)."""
-    belief, whiteners = Belief.before_data(size, system), {}
+    belief = Belief.before_data(size, system)
+    whiteners = {}
     for k, (design, blocks) in enumerate(plans):
         for f in range(size.channels, size.driving):
             # A hidden state starts as the last value of another, or it would stay 0.
             source = [r[:3] for r in blocks[0].regressors].index(("state", f - size.channels, 0))
             belief.weights[k, f, 1 + source] = 1.0
         for b, points in enumerate(centres, k * size.blocks):
-            sharpness, cap, count = (
-                system.regressors["sharpness"][b],
-                system.regressors["cap"][b],
-                len(points),
-            )
+            sharpness = system.regressors["sharpness"][b]
+            cap = system.regressors["cap"][b]
+            count = len(points)
             if (key := (design.kernel, b % size.blocks, sharpness.tobytes())) not in whiteners:
                 whiteners[key] = whitener_of(gram(design.kernel, points, points, sharpness, cap))
             belief.whitener[b, :count, :count] = whiteners[key]

@@ -35,7 +35,8 @@ class Chart:
         kept, place = manifold.kept, manifold.kept.tolist().index
         sensors = np.flatnonzero(np.isin(outer.sensors, kept))
         observed = Manifold(outer.n_observations, (), outer.observed_rotations).kept
-        self._n_sensors, self._kept_sensors = outer.n_sensors, sensors[sensors < outer.n_sensors]
+        self._n_sensors = outer.n_sensors
+        self._kept_sensors = sensors[sensors < outer.n_sensors]
         shorter = {"state": kept, "sensor": self._kept_sensors, "observation": observed}
         names = (
             {"state": [f"state {c}" for c in range(outer.n_states)]} if outer.rotations else {}
@@ -51,7 +52,8 @@ class Chart:
             rotations=(),
             observed_rotations=(),
         )
-        readings, variances = np.r_[sensors, len(outer.sensors) + observed], outer.variance_columns.start
+        readings = np.r_[sensors, len(outer.sensors) + observed]
+        variances = outer.variance_columns.start
         self.columns = np.r_[0, 1 + readings, outer.input_columns.start : variances, variances + readings]
         self.sensors = [
             (r, 1 + own, 1 + np.searchsorted(sensors, own[:3]))
@@ -72,7 +74,8 @@ class Chart:
 
     def point(self, coordinates: Floats) -> Floats:
         """The user's state at these coordinates. A rotation that has no anchor starts from the identity."""
-        origin, tangent = np.zeros(self.manifold.size), coordinates.copy()
+        origin = np.zeros(self.manifold.size)
+        tangent = coordinates.copy()
         for (own, turns), anchor in zip(self.manifold.rotations, self.anchors, strict=False):
             origin[own] = IDENTITY if math.isnan(anchor[0]) else anchor[QUATERNION]
             tangent[turns] -= 0.0 if math.isnan(anchor[0]) else anchor[TURN]
@@ -80,7 +83,8 @@ class Chart:
 
     def move_to(self, coordinates: Floats) -> Floats:
         """Like `point`, and the anchors go there."""
-        point, self.anchors = self.point(coordinates), self.anchors.copy()
+        point = self.point(coordinates)
+        self.anchors = self.anchors.copy()
         for (own, turns), anchor in zip(self.manifold.rotations, self.anchors, strict=False):
             if self.layout.is_known or not math.isnan(anchor[0]):
                 anchor[TURN], anchor[QUATERNION] = coordinates[turns], point[own]
@@ -88,7 +92,9 @@ class Chart:
 
     def inward(self, row: Floats) -> Floats:
         """The row in coordinates. A quaternion that is zero, or lacks an element, is no reading."""
-        inner, anchors, first = row[self.columns], self.anchors.copy(), len(self.manifold.rotations)
+        inner = row[self.columns]
+        anchors = self.anchors.copy()
+        first = len(self.manifold.rotations)
         if row[0] == math.inf:
             anchors[first:] = np.nan
         for (r, columns, turns), last in zip(self.sensors, anchors[first:], strict=True):
@@ -96,7 +102,8 @@ class Chart:
             if not 1 / LARGEST < length < LARGEST:
                 inner[turns] = np.nan
                 continue
-            anchor, quaternion = anchors[r], row[columns] / length
+            anchor = anchors[r]
+            quaternion = row[columns] / length
             if math.isnan(anchor[0]):
                 anchor[TURN], anchor[QUATERNION] = 0.0, quaternion
             if last[QUATERNION].tolist() not in (quaternion.tolist(), (-quaternion).tolist()):
@@ -111,22 +118,28 @@ class Chart:
 
     def outward(self, inner: Estimate) -> Estimate:
         """The user's estimate. The anchors move to it."""
-        prior, mean = self.point(inner.prior), self.move_to(inner.mean)
-        along, attitudes = np.zeros(len(mean)), []
+        prior = self.point(inner.prior)
+        mean = self.move_to(inner.mean)
+        along = np.zeros(len(mean))
+        attitudes = []
         for own, turns in self.manifold.rotations:
-            spread, axes = inner.covariance[turns[:, None], turns], matrix(mean[own])
+            spread = inner.covariance[turns[:, None], turns]
+            axes = matrix(mean[own])
             along[own] = ALONG * (spread.trace() * mean[own]) ** 2
             rates = (None if x is None else x[turns] for x in (inner.rate, inner.rate_std))
             attitudes.append(Attitude(axes @ spread @ axes.T, *rates))
-        slopes, innovation = self.manifold.slopes(mean), np.full(self._n_sensors, np.nan)
+        slopes = self.manifold.slopes(mean)
+        innovation = np.full(self._n_sensors, np.nan)
         innovation[self._kept_sensors] = inner.innovation
         covariance = slopes @ inner.covariance @ slopes.T
         outer = Estimate(
             mean, (covariance + covariance.T) / 2 + np.diag(along), prior, inner.status, innovation
         )
         if inner.rate is not None and inner.rate_std is not None:
-            outer.rate, outer.rate_std = slopes @ inner.rate, np.hypot.reduce(slopes * inner.rate_std, 1)
-        outer.outside, outer.rotations = inner.outside, tuple(attitudes)
+            outer.rate = slopes @ inner.rate
+            outer.rate_std = np.hypot.reduce(slopes * inner.rate_std, 1)
+        outer.outside = inner.outside
+        outer.rotations = tuple(attitudes)
         return outer
 
     def covariance_inside(self, mean: Floats, covariance: Floats) -> Floats:

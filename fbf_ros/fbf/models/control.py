@@ -30,13 +30,17 @@ class LearnedModel:
     def __init__(self, model: Model, chart: Chart, known: KnownModels | None) -> None:
         if known and chart.manifold.rotations:
             raise SettingError("learned_model cannot yet join a known model to a rotation")
-        self._model, self._chart, self._known = copy.copy(model), copy.copy(chart), known
+        self._model = copy.copy(model)
+        self._chart = copy.copy(chart)
+        self._known = known
         layout, self.period, belief = model.layout, model.scales.period, self._model.belief
         belief.covariance[:] = 0.0  # so that the cubature points fall on the mean
         self._snapshot = self._model.snapshot()
         channels = layout.names.get("state") or [f"state {c}" for c in range(layout.n_states)]
         inputs = layout.names.get("input") or [f"input {i}" for i in range(layout.n_inputs)]
-        self.names, places, units = [], [], []
+        self.names = []
+        places = []
+        units = []
         is_map = model.design.motions[0].takes_whole_steps
         for b, block in enumerate(model.blocks):
             for c, chain, first in zip(block.channels, block.chains, block.firsts, strict=False):
@@ -48,7 +52,8 @@ class LearnedModel:
                     units.append(
                         (signal.offset * (k <= chain.settling), signal.scale / per) if signal else (0.0, 1.0)
                     )
-        self._places, (self._offsets, self._scales) = tuple(np.transpose(places)), np.transpose(units)
+        self._places = tuple(np.transpose(places))
+        (self._offsets, self._scales) = np.transpose(units)
         # The filter's step sees the command at its end too. Here u stands for both.
         self._older = max(belief.size.depth - 2, 0)
         self.names += [f"{name}: {k} back" for name in inputs for k in range(1, 1 + self._older)]
@@ -65,12 +70,14 @@ class LearnedModel:
 
     def __call__(self, x: ArrayLike, u: ArrayLike | None = None, dt: float | None = None) -> Floats:
         """The state after `dt`, by default one period, in which the command `u` holds."""
-        model, (x, u) = self._model, self._checked(x, u)
+        model = self._model
+        (x, u) = self._checked(x, u)
         if not (dt is None or 0 <= dt < math.inf):
             raise DataError(f"dt must be finite, and zero or more, not {dt!r}")
         model.return_to(self._snapshot)
         model.clock.elapsed, model.clock.ticks = 0.0, 0
-        count, inputs = len(self._scales), model.belief.inputs[0, : len(u)]
+        count = len(self._scales)
+        inputs = model.belief.inputs[0, : len(u)]
         model.belief.mean[self._places] = (x[:count] - self._offsets) / self._scales
         inputs[:, 0], inputs[:, 1 : 1 + self._older] = u, x[count:].reshape(len(u), self._older)
         rows = np.full((1, model.layout.stored_width), math.nan)

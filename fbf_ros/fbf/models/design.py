@@ -87,7 +87,9 @@ class Design:
 
 def as_settings(design: Design, layout: Layout, given: Settings) -> Settings:
     """The choices of `design` that a user could have made."""
-    n_sensors, structure, usual = len(layout.sensors), design.structure, type(design.kernel)()
+    n_sensors = len(layout.sensors)
+    structure = design.structure
+    usual = type(design.kernel)()
     noise = tuple(np.clip([noise.std for noise in design.noises], TINY, HUGE))
     return replace(
         given,

@@ -27,7 +27,8 @@ USUAL_GATE = Settings.outlier_gate  # with the gate off, a reading beyond it sti
 def follow_jump(model: "Candidates", row: Floats, j: int, is_alone: bool) -> None:
     """Start a channel at reading `j`; or only the sensor's offset, if it has one and the jump `is_alone`."""
     b, r = model.places[j]
-    system, blocks = model.system, slice(b, None, model.belief.size.blocks)
+    system = model.system
+    blocks = slice(b, None, model.belief.size.blocks)
     sensor = system.sensors[blocks, r]
     stated = row[model.layout.variance_columns][j] / sensor["scale"] ** 2
     noise = np.where((stated > 0) & (stated < FARTHEST), stated, sensor["variance"])
@@ -42,8 +43,11 @@ def follow_jump(model: "Candidates", row: Floats, j: int, is_alone: bool) -> Non
 
 def pass_gate(model: "Model", rows: Floats, outcomes: Floats, t: int, result: int, learning: bool) -> int:
     """Finish an update that gave the negative `result`. Returns the number of readings used."""
-    gates, usual, status = model.gates, model.gates.copy(), model.belief.sensors
-    started, surprises = 0, {}
+    gates = model.gates
+    usual = model.gates.copy()
+    status = model.belief.sensors
+    started = 0
+    gated = {}
     while result < 0:
         if result == BROKEN:
             restarts.recover(model.system, model.belief)
@@ -51,18 +55,19 @@ def pass_gate(model: "Model", rows: Floats, outcomes: Floats, t: int, result: in
         else:
             j = BROKEN - 1 - result
             b, r = model.places[j]
-            c, gates[j] = model.system.sensors["channel"][b, r], -1.0
+            c = model.system.sensors["channel"][b, r]
+            gates[j] = -1.0
             if c >= 0 and model.belief.channels["age"][b, c] == math.inf:
                 follow_jump(model, rows[t], j, False)
                 started += 1
             else:
                 strikes = status["strikes"][b, r] + 1
-                surprises[j] = strikes, outcomes[t, 0, :, j].copy()
+                gated[j] = strikes, outcomes[t, 0, :, j].copy()
                 started += _decide(model, rows[t], j, strikes, outcomes[t, 0, :, j])
                 learning &= strikes <= model.layout.declared_of(j).outlier_run
         result = model.routines.update(rows, outcomes, t, learning)
     gates[:] = usual
-    for j, (strikes, outcome) in surprises.items():
+    for j, (strikes, outcome) in gated.items():
         status["strikes"][model.places[j]], outcomes[t, 0, :, j] = strikes, outcome
         model.innovations[j] = outcome[INNOVATION]
     return started + result
@@ -70,13 +75,15 @@ def pass_gate(model: "Model", rows: Floats, outcomes: Floats, t: int, result: in
 
 def _decide(model: "Model", row: Floats, j: int, strikes: float, outcome: Floats) -> bool:
     """Skip the reading, follow it as a jump, or let it pass. Returns whether it was a jump."""
-    system, belief, layout, (b, r) = model.system, model.belief, model.layout, model.places[j]
-    sensor, signal, run = (
-        system.sensors[b, r],
-        model.blocks[b].responses[j].signal,
-        layout.declared_of(j).outlier_run,
-    )
-    c, distance = sensor["channel"], abs(outcome[INNOVATION]) * outcome[DEVIATION]
+    system = model.system
+    belief = model.belief
+    layout = model.layout
+    (b, r) = model.places[j]
+    sensor = system.sensors[b, r]
+    signal = model.blocks[b].responses[j].signal
+    run = layout.declared_of(j).outlier_run
+    c = sensor["channel"]
+    distance = abs(outcome[INNOVATION]) * outcome[DEVIATION]
     silence = belief.channels["age"][b, c] if c >= 0 else 0.0
     is_far = distance > LEAP_MARGIN * signal.leap * max(silence / signal.interval, 1.0)
     if is_far and strikes <= run:

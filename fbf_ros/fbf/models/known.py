@@ -39,7 +39,8 @@ class KnownModels:
     ) -> None:
         self.transition, self.observation = transition, observation
         self._outputs = Manifold(layout.n_observations, (), layout.observed_rotations)
-        self.observed, self.number = np.full(layout.n_observations, math.nan), 0
+        self.observed = np.full(layout.n_observations, math.nan)
+        self.number = 0
         self.names = {}
         for role, function in (("transition", transition), ("observation", observation)):
             if not (function is None or callable(function)):
@@ -55,7 +56,8 @@ class KnownModels:
 
     def step(self, model: Model, chart: Chart, rows: Floats, outcomes: Floats, t: int, learning: bool) -> int:
         """Like `Model.step`, and fills in the row's tangents."""
-        timing, row = model.advance_clock(rows, t), rows[t]
+        timing = model.advance_clock(rows, t)
+        row = rows[t]
         if self.transition is not None:
             self.predict(model, chart, rows, t, timing, learning)
         else:
@@ -77,7 +79,8 @@ class KnownModels:
         (ticks, steps, length, age), layout, manifold = timing, model.layout, chart.manifold
         tangent = rows[t, layout.transition_columns].reshape(-1, layout.n_states)
         start = model.values()
-        end, product = start, np.eye(layout.n_states)
+        end = start
+        product = np.eye(layout.n_states)
         u = np.nan_to_num(model.belief.inputs[0, : layout.n_inputs, 0])
         dt = rows.item(t, 0) / steps if steps > 0 and rows.item(t, 0) >= 0 else model.scales.period
         model.routines.predict(rows, t, (ticks, 0, length, age), learning)
@@ -88,18 +91,22 @@ class KnownModels:
             jacobian = _differences(functools.partial(self._moved_from, moved, manifold, u, dt), x, manifold)
             tangent[0], tangent[1], tangent[2:] = before, before + manifold.minus(moved, x), jacobian
             model.routines.predict(rows, t, (0, 1, length, age), learning)
-            end, product = tangent[1] + jacobian @ (end - before), jacobian @ product
+            end = tangent[1] + jacobian @ (end - before)
+            product = jacobian @ product
         tangent[0], tangent[1], tangent[2:] = start, end, product
 
     def _linearise_observation(self, model: Model, chart: Chart, row: Floats) -> None:
         """At the prior; or at the posterior's mode, if that tangent would not hold as far as the update."""
         layout, manifold = model.layout, chart.manifold
-        prior, covariance = model.values(), model.covariance_of_values()
+        prior = model.values()
+        covariance = model.covariance_of_values()
         for c in np.flatnonzero(model.ages == math.inf).tolist():
             if abs(reading := row[1 + layout.sensors.index(c)]) < LARGEST:
                 prior[c], covariance[c], covariance[:, c] = reading, 0.0, 0.0
-        origin, move = chart.move_to(prior), np.zeros(len(prior))
-        errors, jacobian = self._errors(origin), self._jacobian(origin, manifold)
+        origin = chart.move_to(prior)
+        move = np.zeros(len(prior))
+        errors = self._errors(origin)
+        jacobian = self._jacobian(origin, manifold)
         seen = np.isfinite(errors)
         noise = model.system.sensors["scale"][0, len(layout.sensors) :][seen] ** 2
         pull = np.zeros(len(prior))  # P⁻¹ · move

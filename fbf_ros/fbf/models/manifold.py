@@ -24,7 +24,8 @@ class Manifold:
         self, size: int, angles: Sequence[int] = (), rotations: Sequence[Sequence[int]] = ()
     ) -> None:
         kept = [c for c in range(size) if all(c != each[3] for each in rotations)]
-        self.size, self.kept = size, np.array(kept, dtype=int)
+        self.size = size
+        self.kept = np.array(kept, dtype=int)
         self.rotations = [(np.array(each), np.array([kept.index(c) for c in each[:3]])) for each in rotations]
         self._turns = math.tau * np.isin(self.kept, angles) if len(angles) else None
 

@@ -55,7 +55,9 @@ class Candidates:
         size: Sizes,
         centres: Sequence[Floats] = (),
     ) -> None:
-        self.layout, self.scales, self.blocks = layout, scales, plans[0][1]
+        self.layout = layout
+        self.scales = scales
+        self.blocks = plans[0][1]
         system = assemble(layout, scales, plans, size)
         self._use(system, first_belief(size._replace(candidates=len(plans)), system, plans, centres))
 
@@ -87,7 +89,8 @@ class Model(Candidates):
         centres: Sequence[Floats] = (),
         remembers: bool = False,
     ) -> None:
-        self.design, self.clock = design, clock_of(scales, design.takes_whole_steps)
+        self.design = design
+        self.clock = clock_of(scales, design.takes_whole_steps)
         self.outliers = self.republished = self.failures = 0
         self.dropout_errors = np.full((layout.n_states, HORIZONS), math.inf)
         blocks = plan_blocks(layout, scales, design)
@@ -100,8 +103,10 @@ class Model(Candidates):
     def _use(self, system: System, belief: Belief) -> None:
         super()._use(system, belief)
         self._gate = self.gates[:] = (self.design.outlier_gate or USUAL_GATE) ** 2
-        n, self._beat = self.layout.n_states, 1 + self.scales.reference
-        self.mean, self.innovations = belief.report[:n], belief.report[n * (4 + n) :]
+        n = self.layout.n_states
+        self._beat = 1 + self.scales.reference
+        self.mean = belief.report[:n]
+        self.innovations = belief.report[n * (4 + n) :]
         ends = [n, 2 * n, 3 * n, 4 * n, n * (4 + n), n * (4 + n) + self.layout.n_sensors]
         self._pieces = [slice(*pair) for pair in zip([0, *ends], ends, strict=False)]
         self._square = n, n
@@ -142,11 +147,10 @@ class Model(Candidates):
 
     def replay(self, rows: Floats, learning: bool = True) -> Floats:
         """As `step` for each of some stored rows, but quicker. Returns the outcomes."""
-        outcomes, timings = (
-            self.blank_outcomes(len(rows)),
-            timings_of(self.clock, rows, self.layout, self.scales),
-        )
-        rows, t = np.array(rows, order="C"), 0
+        outcomes = self.blank_outcomes(len(rows))
+        timings = timings_of(self.clock, rows, self.layout, self.scales)
+        rows = np.array(rows, order="C")
+        t = 0
         self.gates[:] = self._gate
         for j in self._holds:
             rows[[self._is_republished(j, x) for x in rows[:, 1 + j].tolist()], 1 + j] = math.nan
@@ -177,7 +181,8 @@ class Model(Candidates):
             numbers[innovation],
         )
         if has_rates:
-            estimate.rate, estimate.rate_std = numbers[rate], numbers[rate_std]
+            estimate.rate = numbers[rate]
+            estimate.rate_std = numbers[rate_std]
         return estimate
 
     @property
@@ -209,7 +214,8 @@ class Model(Candidates):
         return channels["offset"] + channels["scale"] * self.belief.mean[0, channels["first"]]
 
     def covariance_of_values(self) -> Floats:
-        first, scale = self.system.channels["first"][0], self.system.channels["scale"][0]
+        first = self.system.channels["first"][0]
+        scale = self.system.channels["scale"][0]
         return self.belief.covariance[0, first[:, None], first] * scale * scale[:, None]
 
     def correlate(self, channels: Integers, covariance: Floats) -> None:
@@ -221,8 +227,10 @@ class Model(Candidates):
 
     def reading_variance(self, j: int) -> float:
         """Of a sensor's error, in its units."""
-        (b, r), system = self.places[j], self.system
-        sensor, block = system.sensors[b, r], self.blocks[b]
+        (b, r) = self.places[j]
+        system = self.system
+        sensor = system.sensors[b, r]
+        block = self.blocks[b]
         own = slice(block.firsts[len(block.chains)], None)
         unreported = (system.measurement[b, r] - system.output[b, sensor["channel"]])[own]
         lasting = unreported**2 @ system.states["start_variance"][b, own]

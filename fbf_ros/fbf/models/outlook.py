@@ -17,7 +17,7 @@ LEAST_GAIN = 10.0  # in log-likelihood, of a delay over none
 @dataclass(frozen=True, kw_only=True)
 class Outlook(Part):
     """Attributes:
-    coupling: From 0 to 1, how much a block heeds other blocks' channels.
+    coupling: From 0 to 1, how much a block relies on other blocks' channels.
     responses: For each input, the periods after which its effect shows most clearly; or empty.
     delay_share: The part of that time in which it has no effect at all.
     """
@@ -41,7 +41,8 @@ def response_time(command: Floats, responses: list[Floats]) -> int:
     longest = min(LONGEST_DELAY, len(command) // 8)
     if longest < 2 * SHORTEST_DELAY or not np.ptp(command) > 0:
         return 0
-    first, gains = max(longest, PAST), np.zeros(longest + 1)
+    first = max(longest, PAST)
+    gains = np.zeros(longest + 1)
     windows = np.lib.stride_tricks.sliding_window_view
     lagged = windows((command - command.mean()) / command.std(), first + 1)[:, ::-1][:, : longest + 1]
     for response in (each for each in responses if np.ptp(each) > 0):

@@ -60,7 +60,8 @@ def _chain(motion: Motion, signal: Signal) -> Chain:
 
 
 def plan_blocks(layout: Layout, scales: Scales, design: Design) -> list[Block]:
-    n, learns = layout.n_states, design.structure.terms != "none"
+    n = layout.n_states
+    learns = design.structure.terms != "none"
     if design.weight_covariance == "blocks" and (
         layout.n_observations or design.hidden_states or layout.is_known
     ):
@@ -94,7 +95,8 @@ def plan_blocks(layout: Layout, scales: Scales, design: Design) -> list[Block]:
 
 
 def sizes_of(layout: Layout, design: Design, blocks: list[Block]) -> Sizes:
-    structure, regressors = design.structure, [r for block in blocks for r in block.regressors]
+    structure = design.structure
+    regressors = [r for block in blocks for r in block.regressors]
     size = Sizes(
         candidates=1,
         blocks=len(blocks),

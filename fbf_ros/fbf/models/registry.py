@@ -38,7 +38,8 @@ NOISES = ("coloured", "differenced", "noise")  # they stay last, as they take wh
 
 def register(part: T) -> T:
     """A class decorator: make a motion, a kernel or a flaw known to the tuner and to model files."""
-    kind, name = getattr(part, "kind", None), getattr(part, "name", None)
+    kind = getattr(part, "kind", None)
+    name = getattr(part, "name", None)
     if kind not in PARTS or not isinstance(name, str):
         raise SettingError(f"{part.__name__} must be a Motion, a Kernel or a Flaw, and have a name")
     if name in PARTS[kind] and part_class(kind, name).__qualname__ != part.__qualname__:

@@ -42,14 +42,16 @@ def regressors_of(
 ) -> list[Regressor]:
     """For the block with the state channels `own`. `chains` has every channel, the hidden ones last."""
     kernel, outlook, n = design.kernel, design.outlook, layout.n_states
-    coupling, found = outlook.coupling or 1.0, []
+    coupling = outlook.coupling or 1.0
+    found = []
     sees_values_only = layout.knows_observation and design.structure.terms == "none"
 
     def add(role: str, source: int, depth: int, width: float, relevance: float, *mapping: float) -> None:
         found.append(Regressor(role, source, depth, (width or math.inf) / relevance, relevance, *mapping))  # type: ignore[arg-type]
 
     for c in [*_neighbours(own, n, n), *range(n, len(chains))]:
-        relevance, chain = 1.0 if c in own or c >= n else coupling, chains[c]
+        relevance = 1.0 if c in own or c >= n else coupling
+        chain = chains[c]
         if c in layout.angles:
             for phase in (0.0, math.pi / 2):
                 width = kernel.kernel_width * math.sqrt(0.5)

@@ -74,7 +74,8 @@ def usual_interval(times: Floats, otherwise: float) -> float:
 def describe_signal(times: Floats, values: Floats, is_angle: bool, noise: float | None = None) -> Signal:
     """`noise`, if it is not given, is taken to be white."""
     distinct = np.diff(times, prepend=-np.inf) > 1e-3
-    times, values = times[distinct], values[distinct]
+    times = times[distinct]
+    values = values[distinct]
     interval = usual_interval(times, 1.0)
     changes = np.abs(np.diff(values))
     if not changes.any():
@@ -93,7 +94,8 @@ def describe_signal(times: Floats, values: Floats, is_angle: bool, noise: float 
     orders = [k for k in range(1, DERIVATIVES + 2) if k == 1 or len(values) > 4 * k]
     noise = noise or min(_rms(d / gain) for d, gain in (_differences(times, values, k, 1) for k in orders))
     noise = max(noise, resolution)
-    spreads, walks = [], []
+    spreads = []
+    walks = []
     for k in range(1, DERIVATIVES + 1):
         spread, span = _derivative_spread(times, values, k, noise) if k in orders else (noise, 1.0)
         spreads.append(spread)
@@ -103,7 +105,8 @@ def describe_signal(times: Floats, values: Floats, is_angle: bool, noise: float 
     )
     trend = float((values[-1] - values[0]) / (times[-1] - times[0]))
     if is_angle:
-        offset, scale = 0.0, min(scale, 1.0)
+        offset = 0.0
+        scale = min(scale, 1.0)
     return Signal(
         offset, scale, True, interval, noise, resolution, leap, trend, tuple(spreads), tuple(walks), step,
         is_bounded=not is_angle and _is_bounded(values),
@@ -123,7 +126,8 @@ def step_of(values: Floats) -> float:
         if single >= gaps.min():
             return single
     multiples = gaps / quantile(gaps, 0.1)
-    counts, is_near = np.round(multiples), multiples < FEW_STEPS
+    counts = np.round(multiples)
+    is_near = multiples < FEW_STEPS
     fits = is_near & (counts > 0) & (np.abs(multiples - counts) < STEP_TOLERANCE)
     is_regular = fits.sum() >= max(0.9 * is_near.sum(), LEAST_LEVELS - 1) and 4 * is_near.sum() > len(gaps)
     return float(gaps[fits].sum() / counts[fits].sum()) if is_regular else 0.0
@@ -148,7 +152,8 @@ def _differences(times: Floats, values: Floats, order: int, lag: int) -> tuple[F
     """Estimates of a derivative from samples `lag` apart, and how much each magnifies white noise."""
     count = len(values) - order * lag
     nodes = [times[i * lag : i * lag + count] for i in range(order + 1)]
-    estimate, gain = np.zeros(count), np.zeros(count)
+    estimate = np.zeros(count)
+    gain = np.zeros(count)
     for i, node in enumerate(nodes):
         weight = math.factorial(order) / math.prod(node - other for other in nodes if other is not node)
         estimate += weight * values[i * lag : i * lag + count]

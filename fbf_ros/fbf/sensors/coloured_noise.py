@@ -42,15 +42,16 @@ class ColouredNoise(Flaw):
         }
 
     def apply(self, response: Response) -> None:
-        variance, pace = (self.std / response.signal.scale) ** 2, 1 / self.memory
-        names, dynamics, noise = ["coloured noise"], [[-pace]], [2 * pace * variance]
+        variance = (self.std / response.signal.scale) ** 2
+        pace = 1 / self.memory
+        names = ["coloured noise"]
+        dynamics = [[-pace]]
+        noise = [2 * pace * variance]
         if self.order == 2:
             damping = math.sqrt(2) * pace
-            names, dynamics, noise = (
-                [*names, "its rate"],
-                [[0.0, pace], [-pace, -damping]],
-                [0.0, 2 * damping * variance],
-            )
+            names = [*names, "its rate"]
+            dynamics = [[0.0, pace], [-pace, -damping]]
+            noise = [0.0, 2 * damping * variance]
         response.wanders.append(Wander(names, dynamics, noise, [variance] * self.order, self.in_signal))
 
     def words(self, period: float) -> str:

@@ -83,13 +83,16 @@ class Screen:
         self.status: tuple[dict[str, int], list[list[float]]] = {}, [[]] * len(self._sensors)
 
     def apply(self, row: Floats) -> None:
-        counts, lasts = self.status[0].copy(), [[] if row[0] == math.inf else x for x in self.status[1]]
+        counts = self.status[0].copy()
+        lasts = [[] if row[0] == math.inf else x for x in self.status[1]]
         for k, (columns, declared, is_observation) in enumerate(self._sensors):
-            values, reason = row[columns].tolist(), None
+            values = row[columns].tolist()
+            reason = None
             if values[0] == declared.invalid_value:
                 reason = "invalid"
             elif values[0] <= declared.floor or values[0] >= declared.ceiling:
-                reason, lasts[k] = "saturated" if is_observation else None, []
+                reason = "saturated" if is_observation else None
+                lasts[k] = []
             elif declared.freezes and values == lasts[k]:
                 reason = "frozen"
             elif abs(values[0]) < LARGEST:

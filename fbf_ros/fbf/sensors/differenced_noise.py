@@ -29,7 +29,8 @@ class DifferencedNoise(Flaw):
 
     def apply(self, response: Response) -> None:
         variance = (self.std / response.signal.scale) ** 2 / 2
-        names, shift = ["error of the count", "the one before"], [[0.0, 0.0], [1.0, 0.0]]
+        names = ["error of the count", "the one before"]
+        shift = [[0.0, 0.0], [1.0, 0.0]]
         response.wanders.append(
             Wander(names, shift, [variance, 0.0], [variance] * 2, sight=(1.0, -1.0), takes_whole_steps=True)
         )

@@ -18,7 +18,8 @@ NOTABLE = 0.3  # correlation
 
 def _sensor_names(layout: Layout) -> dict[int, str]:
     """By place among a row's readings. The sensors that stand for unmeasured states have none."""
-    names, sensors = layout.names, layout.sensors[: layout.n_sensors]
+    names = layout.names
+    sensors = layout.sensors[: layout.n_sensors]
     states = names.get("state") or [f"state {c}" for c in range(layout.n_states)]
     ranks = [sensors[:j].count(c) for j, c in enumerate(sensors)]
     own = [states[c] + f" (sensor {k + 1})" * (k > 0) for c, k in zip(sensors, ranks, strict=True)]
@@ -28,8 +29,12 @@ def _sensor_names(layout: Layout) -> dict[int, str]:
 
 def in_words(model: "Model") -> dict[str, str]:
     """By the name of each sensor and of each input that acts late; and "stamps", if they are bunched."""
-    layout, scales, design, found = model.layout, model.scales, model.design, {}
-    sensors, owners = _sensor_names(layout), layout.owners
+    layout = model.layout
+    scales = model.scales
+    design = model.design
+    found = {}
+    sensors = _sensor_names(layout)
+    owners = layout.owners
     correlations = model.system.correlation[:, 0].reshape(layout.n_states, -1) - np.eye(layout.n_states)
     for j, name in sensors.items():
         first = owners.index(owners[j])
@@ -52,7 +57,8 @@ def hints_in(rows: Floats, layout: Layout, rotated: set[int]) -> list[Hint]:
     """The sensors in `rotated` and known observations are not stored as they were read, so get none."""
     hints = []
     for j, name in _sensor_names(layout).items():
-        is_direct, kept = j < len(layout.sensors), np.flatnonzero(np.abs(rows[:, 1 + j]) < LARGEST)
+        is_direct = j < len(layout.sensors)
+        kept = np.flatnonzero(np.abs(rows[:, 1 + j]) < LARGEST)
         if j not in rotated and (is_direct or not layout.knows_observation):
             is_angle = layout.owners[j] in layout.angles
             values = np.unwrap(rows[kept, 1 + j]) if is_angle else rows[kept, 1 + j]

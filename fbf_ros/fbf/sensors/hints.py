@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jumps import spells_and_jumps
+from .jumps import bursts_and_jumps
 from .readings import Readings
 from .repeats import Repeats
 
 LONG = 8  # readings of one value, which chance does not explain
-LONGEST_SPELL = 32  # readings; whatever lasts longer is the signal
+LONGEST_BURST = 32  # readings; whatever lasts longer is the signal
 NEAR_A_TURN = 0.15  # of a turn
 
 
@@ -44,8 +44,10 @@ def _signs(sensor: str, readings: Readings, may_wrap: bool) -> Iterator[tuple[st
 
     repeats = Repeats.find(readings)
     readings = repeats.sift(readings) if repeats else readings
-    runs, jumps = readings.runs, spells_and_jumps(readings, 0)[1]
-    levels, ends_in_a_jump = readings.values[runs.first], np.isin(runs.first + runs.length, jumps)
+    runs = readings.runs
+    jumps = bursts_and_jumps(readings, 0)[1]
+    levels = readings.values[runs.first]
+    ends_in_a_jump = np.isin(runs.first + runs.length, jumps)
     is_stay = runs.length > declared.outlier_run
     if np.count_nonzero(is_stay & (levels == 0) & ends_in_a_jump & np.isin(runs.first, jumps)) > 1:
         yield "stays at exactly 0 at times; if that means no reading", "invalid_value", "0"
@@ -68,8 +70,8 @@ def _signs(sensor: str, readings: Readings, may_wrap: bool) -> Iterator[tuple[st
         and (is_stay & is_inside & ends_in_a_jump).any()
     ):
         yield "sticks at one value at times, and then jumps; if its driver freezes", "freezes", ""
-    spells = spells_and_jumps(readings, LONGEST_SPELL)[0] if jumps else []
-    lengths = [end - first for first, end in spells if end < len(readings.values)]
+    bursts = bursts_and_jumps(readings, LONGEST_BURST)[0] if jumps else []
+    lengths = [end - first for first, end in bursts if end < len(readings.values)]
     if sum(length > declared.outlier_run for length in lengths) > 1:
         yield (
             f"jumps away and back within {max(lengths)} readings at times; if those are false",

@@ -28,13 +28,14 @@ class Jumps(Flaw):
 
     @classmethod
     def find(cls, readings: Readings) -> "Jumps | None":
-        outliers, lasting = spells_and_jumps(readings, readings.declared.outlier_run)
+        outliers, lasting = bursts_and_jumps(readings, readings.declared.outlier_run)
         return cls(outliers=len(outliers), lasting=len(lasting)) if outliers or lasting else None
 
     def sift(self, readings: Readings) -> Readings:
-        spells, lasting = spells_and_jumps(readings, readings.declared.outlier_run)
-        is_kept, sizes = np.ones(len(readings.values), dtype=bool), np.zeros(len(readings.values))
-        for first, end in spells:
+        bursts, lasting = bursts_and_jumps(readings, readings.declared.outlier_run)
+        is_kept = np.ones(len(readings.values), dtype=bool)
+        sizes = np.zeros(len(readings.values))
+        for first, end in bursts:
             is_kept[first:end] = False
         sizes[lasting] = _excesses(readings)[0][np.array(lasting, dtype=int) - 1]
         jumps = np.cumsum(sizes)
@@ -64,7 +65,7 @@ def _excesses(readings: Readings) -> tuple[Floats, Integers]:
     calm = np.where(_are_lone_outliers(excesses), usual, rates)
     least = max(JUMP * quantile(np.abs(calm - usual), 0.75), readings.brisk)
     large = np.flatnonzero(np.abs(excesses) > least)
-    # The third largest of each, as a spell of outliers has two edges.
+    # The third largest of each, as a burst of outliers has two edges.
     around = _around(calm)[large]
     speed, scatter = (np.sort(np.abs(x))[:, -3] for x in (around, around - usual[large, None]))
     return excesses * spans, large[np.abs(excesses[large]) > np.maximum(JUMP * scatter, LEAP_MARGIN * speed)]
@@ -83,17 +84,19 @@ def _are_lone_outliers(excesses: Floats) -> Mask:
     return np.r_[leaves, False] | np.r_[False, leaves]
 
 
-def spells_and_jumps(readings: Readings, longest: int) -> tuple[list[tuple[int, int]], list[int]]:
-    """Each spell of up to `longest` outliers, as a range of readings; and the first after each true jump."""
+def bursts_and_jumps(readings: Readings, longest: int) -> tuple[list[tuple[int, int]], list[int]]:
+    """Each burst of up to `longest` outliers, as a range of readings; and the first after each true jump."""
     excesses, found = _excesses(readings)
-    edges, spells, lasting = found.tolist(), [], []
+    edges = found.tolist()
+    bursts = []
+    lasting = []
     while edges:
         away = edges.pop(0)
         comes_back = edges and abs(excesses[away] + excesses[edges[0]]) < 0.7 * abs(excesses[away])
         if comes_back and edges[0] - away <= longest:
-            spells.append((away + 1, edges.pop(0) + 1))
+            bursts.append((away + 1, edges.pop(0) + 1))
         elif away + longest >= len(excesses):  # too recent to tell
-            spells.append((away + 1, len(excesses) + 1))
+            bursts.append((away + 1, len(excesses) + 1))
         else:
             lasting.append(away + 1)
-    return spells, lasting
+    return bursts, lasting

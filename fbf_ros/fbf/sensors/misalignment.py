@@ -55,7 +55,8 @@ class Misalignment(Flaw):
             return cls(offset=float(readings.values[0] - nearest), wander=wander)
         is_clear = any(each.signal.scale > CLEAR * each.signal.noise for each in (primary, readings))
         slower = max(primary.signal.interval, readings.signal.interval)
-        delay, span = 0.0, min(LONGEST_DELAY * slower, np.ptp(times) / 4)
+        delay = 0.0
+        span = min(LONGEST_DELAY * slower, np.ptp(times) / 4)
         errors = [_fit(readings, primary, times, 0.0, is_clear)[1]]
         for width in (span, 2 * span / (DELAYS - 1)) if is_clear else ():
             delays = delay + np.linspace(-width, width, DELAYS)
@@ -70,7 +71,8 @@ class Misalignment(Flaw):
 
     def apply(self, response: Response) -> None:
         response.delay(self.delay)
-        response.sight, scale = self.gain * response.sight, response.signal.scale
+        response.sight = self.gain * response.sight
+        scale = response.signal.scale
         is_aligned = not (self.offset or self.drift) and self.gain == 1
         doubt = self.scatter if is_aligned and self.scatter is not None else scale
         widths = np.array([math.hypot(WIDE * self.offset, doubt), WIDE * self.drift]) / scale

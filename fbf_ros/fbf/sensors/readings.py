@@ -65,7 +65,8 @@ class Readings:
         if self.primary and self.primary.signal.varied and not len(self.values):
             like = self.primary.signal
             return dataclasses.replace(like, varied=False, noise=UNHEARD * like.noise)
-        shape, is_new = self.known_noise, self.rows >= self.since
+        shape = self.known_noise
+        is_new = self.rows >= self.since
         noise = math.hypot(shape.white, shape.coloured, shape.differenced) if shape else None
         signal = whole = describe_signal(self.times, self.values, self.is_angle, noise)
         if ENOUGH / 2 <= np.count_nonzero(is_new) < len(is_new):

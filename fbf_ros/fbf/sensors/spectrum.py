@@ -62,7 +62,8 @@ def patched_spectrum(times: Floats, values: Floats, interval: float) -> Spectrum
     if (spectrum := spectrum_of(filled[0], filled[1], interval)) is None:
         return None
     # Each reading is spread over a tent, whose sides reach to its neighbours.
-    lags, widths = np.arange(1, LONGEST_PATCH), np.arange(1, LONGEST_PATCH + 1)[:, None]
+    lags = np.arange(1, LONGEST_PATCH)
+    widths = np.arange(1, LONGEST_PATCH + 1)[:, None]
     sides = np.maximum(1 - lags / widths, 0.0) @ np.exp(1j * math.tau * np.outer(lags, spectrum.cycles))
     pairs, counts = np.unique([spans[:-1] - 1, spans[1:] - 1], axis=1, return_counts=True)
     colour = counts @ np.abs(1 + sides[pairs[0]].conj() + sides[pairs[1]]) ** 2 / spans[1:].sum()
@@ -77,7 +78,8 @@ def spectrum_of(times: Floats, values: Floats, interval: float) -> Spectrum | No
         starts = np.arange(len(values) - size - 1, -1, -size // 2)
         whole = starts[breaks[starts + size] == breaks[starts]]
         if len(whole) >= LEAST_COVERED * len(starts):
-            window, cycles = np.hanning(size), np.arange(1.0, size // 2 + 1) / size
+            window = np.hanning(size)
+            cycles = np.arange(1.0, size // 2 + 1) / size
             pieces = changes[whole[:, None] + np.arange(size)]
             power = np.mean(np.abs(np.fft.rfft(pieces * window)[:, 1:]) ** 2, 0) / (window @ window)
             return Spectrum(cycles, power / _differencing(cycles), len(whole) * size // 2)
@@ -101,7 +103,8 @@ def _differencing(cycles: Floats) -> Floats:
 
 def noise_shape(spectrum: Spectrum, scale: float) -> NoiseShape | None:
     """None if a smooth motion and white noise explain the spectrum, or if no other noise does."""
-    cycles, gain = spectrum.cycles, _differencing(spectrum.cycles)
+    cycles = spectrum.cycles
+    gain = _differencing(spectrum.cycles)
     floor = FLOOR * spectrum.power[cycles > FAST].mean()
     edges = np.unique(np.geomspace(FIRST_BIN, len(cycles), BANDS).astype(int))[:-1] - 1
     # The motion's own lines and humps are left out. No noise here falls more steeply than a random walk.
@@ -112,22 +115,23 @@ def noise_shape(spectrum: Spectrum, scale: float) -> NoiseShape | None:
         return None
     power = _banded(spectrum.power / floor + 1, edges)
     counts = np.diff(edges, append=len(cycles)) * spectrum.readings / (2 * len(cycles))
-    plain, needed = (
-        [_banded(gain**-order, edges) for order in (0.0, *STEEP)],
-        LEAST_GAIN + LEAST_GAIN_EACH * spectrum.readings,
-    )
-    before, chance = _fit(plain, power, counts)[0], len(edges) / 2
+    plain = [_banded(gain**-order, edges) for order in (0.0, *STEEP)]
+    needed = LEAST_GAIN + LEAST_GAIN_EACH * spectrum.readings
+    before = _fit(plain, power, counts)[0]
+    chance = len(edges) / 2
     if before < needed:
         return None
     kinds = [(0.0, 0), *((float(memory), order) for order in (1, 2) for memory in MEMORIES)]
     others = [_banded(_shape(cycles, *kind), edges) for kind in kinds]
     misfits, weights = zip(*(_fit([other, *plain], power, counts) for other in others), strict=True)
     best = int(np.argmax(np.array(misfits) <= min(misfits) + TIE))  # the plainest of those that fit
-    (variance, white, *motion), (memory, order) = weights[best], kinds[best]
+    (variance, white, *motion) = weights[best]
+    (memory, order) = kinds[best]
     is_slow = math.tau * memory * cycles[edges[0]] > SLOW
     is_rough = is_slow and not humps and np.array(plain)[1:, 0] @ motion < CLEAR * variance * others[best][0]
     is_explained = before - misfits[best] > max(needed, LEAST_EXPLAINED * (before - chance))
-    std, white = math.sqrt(floor * variance), math.sqrt(floor * max(white - 1, 0.0))
+    std = math.sqrt(floor * variance)
+    white = math.sqrt(floor * max(white - 1, 0.0))
     if is_rough or not is_explained or std > MOST_NOISE[order] * scale:
         return None
     return NoiseShape(white, std * (order > 0), std * (order == 0), memory, order)

@@ -42,10 +42,8 @@ class Vibration(Flaw):
         if not (spectrum := spectrum_of(*_evenly(readings), interval)):
             return None
         # The variance at each frequency, from 0 up.
-        frequencies, power = (
-            np.r_[0.0, spectrum.cycles] / interval,
-            np.r_[0.0, spectrum.power] / len(spectrum.power),
-        )
+        frequencies = np.r_[0.0, spectrum.cycles] / interval
+        power = np.r_[0.0, spectrum.power] / len(spectrum.power)
         power[frequencies <= readings.bandwidth] = 0.0
         floor = np.quantile(power[power > 0], FLOOR_SHARE) if power.any() else 0.0
         peaks: list[tuple[float, float, float]] = []
@@ -76,7 +74,8 @@ class Vibration(Flaw):
 
     def apply(self, response: Response) -> None:
         for frequency, width, std in zip(self.frequencies, self.widths, self.stds, strict=True):
-            turn, fade = math.tau * frequency, min(math.pi * self.breadth * width, 1.0)
+            turn = math.tau * frequency
+            fade = min(math.pi * self.breadth * width, 1.0)
             variance = (self.strength * std / response.signal.scale) ** 2
             dynamics = [[-fade, turn], [-turn, -fade]]
             response.wanders.append(

@@ -44,7 +44,8 @@ def _places(model: Model) -> dict[str, tuple[Floats, Any]]:
         **{f"sensors/{name}": (belief.sensors[name], sensors) for name in belief.sensors.dtype.names},
     }
     for b, block in enumerate(model.blocks):
-        joint, d = block.joint_places(belief.size), slice(len(block.regressors))
+        joint = block.joint_places(belief.size)
+        d = slice(len(block.regressors))
         own = {
             "mean": (belief.mean[b], joint),
             "covariance": (belief.covariance[b], np.ix_(joint, joint)),
@@ -89,7 +90,8 @@ def restore_belief(model: Model, arrays: Mapping[str, Floats], is_complete: bool
             if is_complete:
                 raise ValueError(f"it lacks the array {name}")
             continue
-        given, shape = arrays[name], array[index].shape
+        given = arrays[name]
+        shape = array[index].shape
         if given.shape != shape:
             raise ValueError(f"{name} has shape {given.shape}, where its parts need {shape}")
         least, most = RANGES.get(name) or RANGES.get(name.rpartition("/")[2], (-FINITE, FINITE))
@@ -102,11 +104,9 @@ def restore_belief(model: Model, arrays: Mapping[str, Floats], is_complete: bool
         if fault := _fault(matrix, 0.0):
             raise ValueError(f"channels/correlation {fault}")
     for b, regressors in enumerate(model.system.regressors):
-        centres, whitener, is_used = (
-            model.belief.centres[b].T,
-            model.belief.whitener[b],
-            model.belief.recency[b] > 0,
-        )
+        centres = model.belief.centres[b].T
+        whitener = model.belief.whitener[b]
+        is_used = model.belief.recency[b] > 0
         kernels = gram(model.design.kernel, centres, centres, regressors["sharpness"], regressors["cap"])
         if not (
             np.abs(whitener @ (kernels + JITTER * np.eye(len(kernels))) @ whitener.T - np.diag(is_used))

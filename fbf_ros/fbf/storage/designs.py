@@ -81,7 +81,8 @@ def restore_design(described: Mapping[str, Any], layout: Layout) -> Design:
 
 def _checked(part: Part) -> Part:
     for name, number in part.numbers().items():
-        value, limit = getattr(part, name), LARGEST_COUNT if number.is_whole else math.inf
+        value = getattr(part, name)
+        limit = LARGEST_COUNT if number.is_whole else math.inf
         if not (isinstance(value, int | float) and 0 <= value < limit and (value or name not in NEVER_OFF)):
             raise ValueError(f"the {name} of its {part.name} part cannot be {value!r}")
     if isinstance(part, Motion) and part.name != GIVEN:

@@ -35,7 +35,8 @@ def upgrade(old: Mapping[str, Any], arrays: Mapping[str, Floats]) -> tuple[Heade
     }
     design = restore_design(header["design"], layout)
     blocks = plan_blocks(layout, scales, design)
-    size, lags = sizes_of(layout, design, blocks), design.outlook.input_lags
+    size = sizes_of(layout, design, blocks)
+    lags = design.outlook.input_lags
 
     def joined(name: str, count: int | None = None) -> Floats:
         return np.concatenate([arrays[f"core{b}.{name}"][:count] for b in range(len(blocks))])
@@ -68,7 +69,8 @@ def upgrade(old: Mapping[str, Any], arrays: Mapping[str, Floats]) -> tuple[Heade
 
 
 def _design(old: Mapping[str, Any], layout: Layout, leads: tuple[int, ...]) -> Header:
-    parts, terms = [], old["terms"]
+    parts = []
+    terms = old["terms"]
 
     def add(kind: str, name: str, of: int, **settings: Any) -> None:
         parts.append({"kind": kind, "name": name, "of": of, "settings": settings})
@@ -106,9 +108,12 @@ def _block(block: Block, layout: Layout, n_centres: int, old: Mapping[str, Float
     """A ripple was the last state of its chain, and a part of the chain's value. Now it is a sensor's."""
     rippled = [block.channels.index(layout.sensors[j]) for j, _ in block.wanders]
     firsts = np.cumsum([0, *(len(chain.names) + (k in rippled) for k, chain in enumerate(block.chains))])
-    d, functions = len(block.regressors), len(block.chains) + layout.n_observations
-    n, features = firsts[-1], (1 + d + n_centres) * (d > 0)
-    mean, covariance = old["mean"].copy(), old["covariance"].copy()
+    d = len(block.regressors)
+    functions = len(block.chains) + layout.n_observations
+    n = firsts[-1]
+    features = (1 + d + n_centres) * (d > 0)
+    mean = old["mean"].copy()
+    covariance = old["covariance"].copy()
     ripples = [firsts[k + 1] - 1 for k in rippled]
     for moments in (mean, covariance, covariance.T):
         moments[firsts[rippled]] -= moments[ripples]

@@ -27,7 +27,8 @@ Header = dict[str, Any]
 
 
 def upgrade(old: Mapping[str, Any], arrays: Mapping[str, Floats]) -> tuple[Header, dict[str, Floats]]:
-    inner, signals = Chart(Layout.checked(**old["layout"])).layout, old["scales"]["signals"]
+    inner = Chart(Layout.checked(**old["layout"])).layout
+    signals = old["scales"]["signals"]
     is_observed = bool(old["fuses_observations"] and inner.n_observations)
     header = {
         **old,
@@ -42,10 +43,8 @@ def upgrade(old: Mapping[str, Any], arrays: Mapping[str, Floats]) -> tuple[Heade
             "failures": sum(arrays[f"block{b}/failures"].item() for b in range(len(old["blocks"]))),
         },
     }
-    scale, last = (
-        np.array([signals[lead]["scale"] for lead in old["scales"]["leads"]]),
-        arrays["sensors/last"],
-    )
+    scale = np.array([signals[lead]["scale"] for lead in old["scales"]["leads"]])
+    last = arrays["sensors/last"]
     new = {
         **{name: x for name, x in arrays.items() if not name.startswith("block")},
         **{f"channels/{name}": arrays[f"channels/{name}"] / scale**power for name, power in POWERS.items()},
@@ -70,7 +69,9 @@ def _declarations(parts: list[Header], count: int) -> Header:
     """What the model had found is now declared."""
     found: dict[str, dict[int, Any]] = {name: {} for name in UNDECLARED._fields}
     for part in parts:
-        j, name, values = part["of"], part["name"], part["settings"]
+        j = part["of"]
+        name = part["name"]
+        values = part["settings"]
         if name == "zeros":
             found["invalid_value"][j] = 0.0
         elif name == "repeats" and values["freezes"]:
@@ -126,7 +127,8 @@ def _in_own_units(block: dict[str, Floats], legend: Header) -> dict[str, Floats]
 
 def upgrade_block(old: dict[str, Floats], terms: str, n_observations: int) -> dict[str, Floats]:
     """A transition that learned nothing still had weights, if the observations had some."""
-    n, weights = len(old["state"]), old["weights"]
+    n = len(old["state"])
+    weights = old["weights"]
     unused = weights[: len(weights) - n_observations].size * (terms == "none")
     kept = np.r_[:n, n + unused : n + weights.size]
     is_used = np.arange(len(old["recency"])) < old["centre_count"]

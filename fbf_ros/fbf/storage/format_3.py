@@ -70,7 +70,8 @@ def describe(contents: Contents) -> tuple[dict[str, Any], dict[str, Floats]]:
 
 def restore(header: Mapping[str, Any], arrays: Mapping[str, Floats], known: KnownModels | None) -> Contents:
     """What an older format did not keep may be absent, and then starts anew."""
-    layout, is_complete = Layout.checked(**header["layout"]), header["version"] >= 3
+    layout = Layout.checked(**header["layout"])
+    is_complete = header["version"] >= 3
     settings: dict[str, Any] = {
         name: [np.nan if x is None else x for x in value] if isinstance(value, list) else value
         for name, value in header["settings"].items()
@@ -112,7 +113,9 @@ def _model(
 
 
 def _resume(supervisor: Supervisor, header: Mapping[str, Any], rows: Floats, losses: Floats) -> None:
-    steps, schedule, layout = int(header["steps"]), header["schedule"], supervisor.layout
+    steps = int(header["steps"])
+    schedule = header["schedule"]
+    layout = supervisor.layout
     count = min(steps, CAPACITY)
     if (rows.shape, losses.shape) != ((count, layout.stored_width), (count, layout.n_measured)):
         raise ValueError(f"its history has the shape {rows.shape} after {steps} steps")

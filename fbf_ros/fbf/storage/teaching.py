@@ -40,7 +40,8 @@ def restore_teaching(
     fallback: Fallback, header: Mapping[str, Any], arrays: Mapping[str, Floats], chart: Chart
 ) -> None:
     """`header` is the whole file's. A taught model of an older format is trained again from its rows."""
-    buffer, own = fallback.buffer, header["teaching"] if header["version"] > 1 else {}
+    buffer = fallback.buffer
+    own = header["teaching"] if header["version"] > 1 else {}
     if not own:  # its history is all that it kept of the teaching
         rows = arrays["history/rows"]
         buffer.count = buffer.closed = int(header["steps"]) - len(rows)
@@ -61,7 +62,9 @@ def restore_teaching(
 
 
 def _restore_buffer(buffer: Buffer, header: Mapping[str, Any], arrays: Mapping[str, Floats]) -> None:
-    count, closed, recent = int(header["count"]), int(header["closed"]), arrays[f"{NAME}.recent"]
+    count = int(header["count"])
+    closed = int(header["closed"])
+    recent = arrays[f"{NAME}.recent"]
     pages = _unpack(header["pages"], arrays)
     if len(recent) != min(count, PAGE_ROWS) or not 0 <= closed <= count < closed + PAGE_ROWS:
         raise ValueError(f"its teaching has {len(recent)} recent rows after {count} steps")
@@ -84,17 +87,20 @@ def _retrain(fallback: Fallback, old: Mapping[str, Any], arrays: Mapping[str, Fl
         return
     # It was running, so the new one goes on from its last estimate.
     past = fallback.buffer.parsed(fallback.buffer.rows(fallback.buffer.count - PAGE_ROWS))
-    state, unknown = model.recalled(past.dts, past.signals), np.full(len(model.space.channels), np.nan)
+    state = model.recalled(past.dts, past.signals)
+    unknown = np.full(len(model.space.channels), np.nan)
     given = _last_estimate(old, arrays, fallback.layout.n_states)[:, model.space.channels]
     given[0, np.isin(np.arange(len(unknown)), model.space.rotations)] = np.nan
     signals = np.full(past.signals.shape[1], np.nan)
     now.state = model.step(state, 0.0, signals, signals[: past.n_observations], (*given, unknown, unknown))[0]
-    now.is_alone, now.outside = bool(old["is_alone"]), bool(old["outside"])
+    now.is_alone = bool(old["is_alone"])
+    now.outside = bool(old["outside"])
 
 
 def _last_estimate(old: Mapping[str, Any], arrays: Mapping[str, Floats], n_states: int) -> Floats:
     """The mean and variance of each channel that was a line or an arc. Any other is found again."""
-    belief, space = old["belief"], old["taught"]["lesson"]["space"]
+    belief = old["belief"]
+    space = old["taught"]["lesson"]["space"]
     channel, kind, offset, scale = (
         _unpack(space[name], arrays) for name in ("channel", "kind", "offset", "scale")
     )
@@ -102,7 +108,8 @@ def _last_estimate(old: Mapping[str, Any], arrays: Mapping[str, Floats], n_state
     variances = [
         _unpack(track["covariance"], arrays)[0].diagonal()[: len(kind)] for track in belief["tracks"]
     ]
-    moments, is_plain = np.full((2, n_states), np.nan), np.isin(kind, (0, 3))
+    moments = np.full((2, n_states), np.nan)
+    is_plain = np.isin(kind, (0, 3))
     moments[:, channel[is_plain]] = mean[is_plain], (scale**2 * np.min(variances, 0))[is_plain]
     return moments
 
@@ -112,10 +119,12 @@ def _with_absolute_rotations(buffer: Buffer, chart: Chart) -> None:
     places = np.arange(buffer.closed, buffer.count) % ROOM
     newest = buffer.ring[places]
     for r, _, turns in chart.sensors:
-        turn, quaternion = chart.anchors[r, TURN], chart.anchors[r, QUATERNION]
+        turn = chart.anchors[r, TURN]
+        quaternion = chart.anchors[r, QUATERNION]
         for rows in (newest, *(page.rows for page in reversed(buffer.pages))):
             for row in (row for row in rows[::-1] if np.isfinite(row[turns]).all()):
-                quaternion, turn = rotation.plus(quaternion, row[turns] - turn), row[turns]
+                quaternion = rotation.plus(quaternion, row[turns] - turn)
+                turn = row[turns]
                 row[turns] = rotation.minus(quaternion, rotation.IDENTITY)
     buffer.ring[places] = newest
 

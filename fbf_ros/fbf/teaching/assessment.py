@@ -67,7 +67,9 @@ def assess(rows: Rows, train: Callable[[Rows], TaughtModel | None], n_modes: int
     split = max(int(measured[int((1 - HELD_BACK_SHARE) * len(measured))]), len(rows.dts) - MOST_HELD_BACK)
     if (model := train(rows.part(slice(split)))) is None:
         return None
-    tail, space, embedding = rows.part(slice(split, None)), model.space, model.space.embedding
+    tail = rows.part(slice(split, None))
+    space = model.space
+    embedding = model.space.embedding
     reference = tail.reference[:, space.channels]
 
     def whole(values: Floats) -> Floats:
@@ -79,9 +81,11 @@ def assess(rows: Rows, train: Callable[[Rows], TaughtModel | None], n_modes: int
         return whole(embedding.minus(embedding.point(means), embedding.point(reference)))
 
     mean, std, outside = _follow(model, tail, np.nan * reference)
-    errors, taught = errors_of(mean), embedding.point(rows.reference[:split, space.channels])
+    errors = errors_of(mean)
+    taught = embedding.point(rows.reference[:split, space.channels])
     usual = embedding.values(embedding.nearest(np.nanmean(taught, 0), np.ones(taught.shape[1])))
-    rmse, spread = _rms(errors), _rms(errors_of(usual))
+    rmse = _rms(errors)
+    spread = _rms(errors_of(usual))
     is_poor = _is_poor(rmse, whole(std), spread)
     carried = _rms(errors_of(_follow(model, tail, reference)[0])) if is_poor.any() else np.nan * rmse
     coverage = (np.abs(errors) <= Z_95 * whole(std)).sum(0) / np.isfinite(errors).sum(0)
@@ -101,11 +105,9 @@ def assess(rows: Rows, train: Callable[[Rows], TaughtModel | None], n_modes: int
 
 def _follow(model: TaughtModel, rows: Rows, reference: Floats) -> tuple[Floats, Floats, Floats]:
     """Means, deviations and flags. Each channel is given its first `reference` in each run."""
-    state, unstated, found = (
-        model.recalled(rows.dts[:0], rows.signals[:0]),
-        np.full(rows.n_observations, np.nan),
-        [],
-    )
+    state = model.recalled(rows.dts[:0], rows.signals[:0])
+    unstated = np.full(rows.n_observations, np.nan)
+    found = []
     for dt, signals, values in zip(rows.dts.tolist(), rows.signals, reference, strict=True):
         given = np.where(state.blind + dt < np.inf, np.nan, values)
         moments = given, (1e-3 * model.space.scale) ** 2, np.nan * given, np.nan * given
@@ -117,7 +119,9 @@ def _follow(model: TaughtModel, rows: Rows, reference: Floats) -> tuple[Floats, 
 
 def _reliance(model: TaughtModel, n_modes: int) -> Floats:
     """Through a coordinate's elements; or through its rate, if it is a turn or no signal tells it."""
-    embedding, inverse, m = model.space.embedding, model.inverse, len(model.unread)
+    embedding = model.space.embedding
+    inverse = model.inverse
+    m = len(model.unread)
     plain, switches = np.split(inverse.reliance, [len(inverse.reliance) - SWITCHES * n_modes])
     added = (
         2 * np.vstack([plain, switches.reshape(n_modes, SWITCHES, plain.shape[1]).sum(1)]) / inverse.variance

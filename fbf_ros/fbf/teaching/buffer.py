@@ -32,11 +32,13 @@ class Buffer(History):
             self.ring[self.count % ROOM, self.layout.sensor_columns] = np.nan
         self.count += 1
         if self.count - self.closed >= PAGE_ROWS:
-            self.pages, self.closed = self._thinned(self._with_open_page()), self.count
+            self.pages = self._thinned(self._with_open_page())
+            self.closed = self.count
 
     def taught(self) -> Rows:
         """All pages up to the last reference, with a break for each that is missing."""
-        parts, end = [self.ring[:0]], 0
+        parts = [self.ring[:0]]
+        end = 0
         for first, rows in self._with_open_page():
             parts.append(rows.copy())
             parts[-1][0, 0] = rows[0, 0] if first == end else np.inf
@@ -46,7 +48,8 @@ class Buffer(History):
 
     def parsed(self, rows: Floats) -> Rows:
         """A channel's first sensor with a value counts. A row without a dt lasts as long as the usual one."""
-        layout, values = self.layout, np.where(np.abs(rows) < LARGEST, rows, np.nan)
+        layout = self.layout
+        values = np.where(np.abs(rows) < LARGEST, rows, np.nan)
         reference = np.full((len(rows), layout.n_states), np.nan)
         for j, c in reversed(list(enumerate(layout.sensors, 1))):
             reference[:, c] = np.where(np.isnan(values[:, j]), reference[:, c], values[:, j])

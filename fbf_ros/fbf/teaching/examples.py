@@ -112,7 +112,8 @@ def examples_of(rows: Rows) -> Examples | None:
         return None
     period = usual_interval(np.cumsum(np.where(rows.dts < LARGEST, rows.dts, 0.0))[is_tick], 1.0)
     times = np.cumsum(np.minimum(rows.dts / period, 1e4))
-    ticks, signals = times[is_tick], rows.signals[is_tick]
+    ticks = times[is_tick]
+    signals = rows.signals[is_tick]
     for column in signals.T[: rows.n_observations]:
         column[:] = _despiked(column)
     angles = np.flatnonzero(np.isin(channels, rows.angles))
@@ -122,14 +123,16 @@ def examples_of(rows: Rows) -> Examples | None:
     if is_known.sum() < LEAST_ROWS:
         return None
 
-    lines, values = embedding.is_line, embedding.values(around[1, is_known])
+    lines = embedding.is_line
+    values = embedding.values(around[1, is_known])
     offset = values.mean(0) * lines
     scale = np.where(lines, np.maximum(values.std(0), 1e-9 * np.abs(offset) + 1e-100), 1.0)
     before, points, after = (around - offset[embedding.owner]) / scale[embedding.owner]
     known = points[is_known]
     paths = np.cumsum(embedding.minus(known, np.vstack([known[:1], known[:-1]])), 0).T
     pace = np.array([pace_of(ticks[is_known], path) for path in paths])
-    spread, drifts = paths.std(1).clip(1e-9, 1.0), lines & [_drifts(path) for path in paths]
+    spread = paths.std(1).clip(1e-9, 1.0)
+    drifts = lines & [_drifts(path) for path in paths]
     space = Space(
         channels, angles, rotations, offset, scale, spread, pace, known.min(0), known.max(0), drifts
     )
@@ -157,7 +160,8 @@ def _interpolated(
     """The points a period before, at and after each tick; and where every channel's reference is near."""
     for c in embedding.lines:
         reference[:, c] = _despiked(reference[:, c])
-    columns, is_known = [], np.ones(len(ticks), dtype=bool)
+    columns = []
+    is_known = np.ones(len(ticks), dtype=bool)
     for column in embedding.point(reference).T:
         stamps = times[np.isfinite(column)]
         columns.append(np.interp(ticks + np.c_[[-1, 0, 1]], stamps, column[np.isfinite(column)]))

@@ -56,11 +56,14 @@ class Fallback:
     """`amend` is called for each row, after the dynamics model has taken it."""
 
     def __init__(self, chart: Chart, settings: Settings) -> None:
-        self.layout, self.now = switched_layout(chart.layout), Progress()
+        self.layout = switched_layout(chart.layout)
+        self.now = Progress()
         self.buffer = Buffer(self.layout, [turns.tolist() for _, turns in chart.manifold.rotations])
         noise_std = settings.each("observation_noise_std", self.layout.n_observations)
-        self.schedule, self._forecasts_schedule = Schedule(noise_std), Schedule(noise_std)
-        self._made_of, self._sensors = (chart, settings), self.layout.sensor_columns
+        self.schedule = Schedule(noise_std)
+        self._forecasts_schedule = Schedule(noise_std)
+        self._made_of = (chart, settings)
+        self._sensors = self.layout.sensor_columns
         self._imagined: list[Floats] | None = None  # the rows of a forecast under way
 
     @classmethod
@@ -76,7 +79,8 @@ class Fallback:
 
     def amend(self, row: Floats, own: Estimate, dynamics: Model, chart: Chart, learning: bool) -> Estimate:
         """The estimate for `row`, given that of the `dynamics`."""
-        now, row = self.now, as_switches(readings_from_chart(row, chart, chart.anchors), chart.layout)
+        now = self.now
+        row = as_switches(readings_from_chart(row, chart, chart.anchors), chart.layout)
         if not now.needed_rows and now.state is None and math.isfinite(sum(row[self._sensors].tolist())):
             now.references += learning
         elif not now.needed_rows and now.state is None and self._is_ample(own, dynamics):
@@ -140,7 +144,8 @@ class Fallback:
             estimate.status = Status.TRACKING
         has_lost = bool(observations) or now.is_alone or bool((estimate.std < own.std).all())
         now.is_alone = self.is_standing_in and bool(ages.min() > EXPIRED) and has_lost
-        now.outside, now.suspects = estimate.outside, now.suspects if estimate.outside else ()
+        now.outside = estimate.outside
+        now.suspects = now.suspects if estimate.outside else ()
         return estimate
 
     @np.errstate(all="ignore")
@@ -181,9 +186,11 @@ class Fallback:
             if not math.isfinite(result.covariance.sum() + result.mean.sum()):
                 raise FloatingPointError
         except (FloatingPointError, np.linalg.LinAlgError):
-            self.now.state, self.now.failures = None, self.now.failures + 1
+            self.now.state = None
+            self.now.failures = self.now.failures + 1
             return own
-        self.now.state, self.now.suspects = state, tuple(np.flatnonzero(result.suspects).tolist())
+        self.now.state = state
+        self.now.suspects = tuple(np.flatnonzero(result.suspects).tolist())
         if not needed.any():
             return own
         is_expired = (_ages(dynamics) > EXPIRED) & (self.now.is_alone or layout.n_observations > 0)
@@ -204,7 +211,9 @@ class Fallback:
     @contextmanager
     def imagining(self) -> Iterator[None]:
         """For a forecast: the steps inside change nothing. A model trained for one serves only later ones."""
-        real, self.now, self._imagined = (self.now, self.schedule), copy.copy(self.now), []
+        real = (self.now, self.schedule)
+        self.now = copy.copy(self.now)
+        self._imagined = []
         self.schedule = self.schedule if self.schedule.executor else self._forecasts_schedule
         try:
             yield

@@ -104,8 +104,10 @@ def pace_of(times: Floats, values: Floats) -> float:
 
 
 def _survey(times: Floats, column: Floats, is_observation: bool) -> tuple[float, ...]:
-    is_given, never = np.isfinite(column), 1e100
-    stamps, values = times[is_given], column[is_given]
+    is_given = np.isfinite(column)
+    never = 1e100
+    stamps = times[is_given]
+    values = column[is_given]
     if len(values) < 10 or not values.std() > 1e-12 * abs(values[0]):
         return 0.0, 0.0, 0.0, 0.0, never, never, never, 1.0
     scaled = (values - values.mean()) / values.std()

@@ -39,7 +39,8 @@ def to_chart(result: Result, channels: Integers, own: Estimate, chart: Chart) ->
         merged[channels] = values
         return merged
 
-    mean, prior = whole(result.mean, own.mean), whole(result.prior, own.prior)
+    mean = whole(result.mean, own.mean)
+    prior = whole(result.prior, own.prior)
     for (_, turns), anchor in zip(chart.manifold.rotations, chart.anchors, strict=False):
         anchor = np.r_[0, 0, 0, rotation.IDENTITY] if math.isnan(anchor[0]) else anchor
         for values in (mean, prior) if turns[0] in channels else ():
@@ -61,11 +62,13 @@ def blended(
     if (needed & is_expired).all():
         return taught
     turns = np.where(np.isin(np.arange(len(needed)), angles), math.tau, 0.0)
-    gap, variance = wrap(own.mean - taught.mean, turns), taught.covariance.diagonal() + 1e-300
+    gap = wrap(own.mean - taught.mean, turns)
+    variance = taught.covariance.diagonal() + 1e-300
     # The taught model cannot run away, so beyond three of its deviations the other is doubted.
     doubted = np.minimum(own.covariance.diagonal(), errors**2) + np.maximum(gap**2 - 9 * variance, 0.0)
     share = np.where(needed, ~is_expired / (1 + np.minimum(doubted / variance, 1e9) ** SHARPNESS), 1.0)
-    first, second = np.sqrt(share), np.sqrt(1 - share)
+    first = np.sqrt(share)
+    second = np.sqrt(1 - share)
     covariance = own.covariance * first * first[:, None] + taught.covariance * second * second[:, None]
 
     def mixed(mine: Floats, other: Floats, turns: Floats) -> Floats:

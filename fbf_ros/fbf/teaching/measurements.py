@@ -40,7 +40,8 @@ class Inverse(NamedTuple):
     def predict(self, values: Floats, fold: int = -1) -> tuple[Floats, Floats]:
         """The targets, and the factor on their variance. A regression counts less where it extrapolates."""
         points = values.reshape(*values.shape[:-2], -1)
-        targets, leverages = [], []
+        targets = []
+        leverages = []
         for basis, weights, root in zip(self.bases, self.weights, self.roots, strict=True):
             features = basis.features(points)
             targets.append(features @ weights[fold])
@@ -59,18 +60,21 @@ class Inverse(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """h, of the `heeded` elements of a point. `noise` is each observation's variance about it."""
+    """h, of the `relevant` elements of a point. `noise` is each observation's variance about it."""
 
     basis: Basis
     weights: Floats
-    heeded: Floats
+    relevant: Floats
     noise: Floats
 
 
 def fit_inverse(examples: Examples) -> Inverse:
-    rows, folds = examples.sample, examples.folds[examples.sample]
-    values, (_, depths, d) = examples.values[rows], examples.values.shape
-    points, targets = values.reshape(len(rows), -1), np.c_[examples.points[rows], examples.rates[rows]]
+    rows = examples.sample
+    folds = examples.folds[examples.sample]
+    values = examples.values[rows]
+    (_, depths, d) = examples.values.shape
+    points = values.reshape(len(rows), -1)
+    targets = np.c_[examples.points[rows], examples.rates[rows]]
     fits = []
     for depth in (1, 2, 4, 6, depths):
         basis = _linear(depth * d)
@@ -106,7 +110,8 @@ def _sketch(features: Floats, root: Floats, folds: Integers) -> Floats:
 
 def _stacked(errors: Floats) -> Floats:
     """The shares of a greedy ensemble, which the regression that helps most joins again and again."""
-    products, counts = errors @ errors.T, np.zeros(len(errors))
+    products = errors @ errors.T
+    counts = np.zeros(len(errors))
     alone = products.diagonal()
     alone = np.where(alone <= 3 * alone.min(), alone, np.inf)  # a poor one helps only by luck
     for _ in range(12):
@@ -131,21 +136,24 @@ def _with_sensitivities(inverse: Inverse, values: Floats, rows: Integers) -> Inv
     return inverse._replace(reliance=np.array(reliance), cold=np.array(cold))
 
 
-def fit_observation(examples: Examples, n_observations: int, heeded: Mask) -> Observation:
+def fit_observation(examples: Examples, n_observations: int, relevant: Mask) -> Observation:
     """Each observation is fitted to the rows in which it was read."""
-    points = examples.points * heeded
-    narrow = Basis.covering(Gaussian(), points[examples.sample], heeded / max(heeded @ points.var(0), 1e-9))
+    points = examples.points * relevant
+    narrow = Basis.covering(
+        Gaussian(), points[examples.sample], relevant / max(relevant @ points.var(0), 1e-9)
+    )
     is_read = (examples.ages[:, :n_observations] == 0) & examples.is_known[:, None]
     alike: dict[bytes, list[int]] = {}
     for j in np.flatnonzero(is_read.sum(0) >= LEAST_ROWS):
         alike.setdefault(is_read[:, j].tobytes(), []).append(int(j))
     found = []
     for basis in (
-        _linear(len(heeded)),
+        _linear(len(relevant)),
         *(replace(narrow, sharpness=narrow.sharpness / w**2) for w in (0.5, 1.2, 3)),
     ):
         prior = basis.prior()
-        weights, noise = np.zeros((FOLDS + 1, len(prior), n_observations)), np.ones(n_observations)
+        weights = np.zeros((FOLDS + 1, len(prior), n_observations))
+        noise = np.ones(n_observations)
         for own in alike.values():
             rows = np.flatnonzero(is_read[:, own[0]])
             rows = rows[:: 1 + len(rows) // (2 * len(examples.sample))]
@@ -156,7 +164,7 @@ def fit_observation(examples: Examples, n_observations: int, heeded: Mask) -> Ob
             noise[own] = np.square(result.errors).mean(0) + 1e-10
         noise[examples.features.gain[:n_observations] == 0] = 1.0
         weights[..., noise > UNEXPLAINED] = 0.0
-        found.append(Observation(basis, weights, heeded.astype(float), noise))
+        found.append(Observation(basis, weights, relevant.astype(float), noise))
     return min(
         found, key=lambda each: np.log(each.noise).sum() + 0.03 * n_observations * (each is not found[0])
     )

@@ -46,7 +46,7 @@ class TaughtModel(NamedTuple):
         period, usual_step: The unit of time, and what a row without a dt lasts, in the user's unit.
         unread: For each element of a point, whether it drifts and no signal tells it, like a wheel's angle.
         inflation: Shape (2, n): the factor on the variance after a reference, and from a cold start.
-        misfit, novelty: The most of `Track.misfit` and of the regression's factor that is still ordinary.
+        misfit, leverage: The most of `Track.misfit` and of the regression's factor that is still ordinary.
         horizon: The length of the runs in cross-validation.
         drift: For each coordinate, the horizons over which its calibration keeps growing.
     """
@@ -61,7 +61,7 @@ class TaughtModel(NamedTuple):
     unread: Mask
     inflation: Floats = np.zeros(0)
     misfit: Floats = np.zeros(0)
-    novelty: float = 1.0
+    leverage: float = 1.0
     horizon: float = 1.0
     drift: Floats = np.zeros(0)
 
@@ -92,10 +92,12 @@ class TaughtModel(NamedTuple):
             given: The mean, variance, rate and its variance of the taught channels, if a reference tells any.
         """
         space, features, inverse = self.space, self.features, self.inverse
-        m, o = len(space.low), len(stated)
+        m = len(space.low)
+        o = len(stated)
         dt /= self.period
         if dt > LONGEST_STEP:
-            state, dt = self.recalled(np.zeros(0), signals[None][:0]), 0.0
+            state = self.recalled(np.zeros(0), signals[None][:0])
+            dt = 0.0
         memory, is_used = features.advance(state.memory, dt, signals)
         guessed, growth = inverse.predict(memory.values)
         noisier = np.minimum(np.fmax(stated * features.gain[:o] ** 2 - self.observation.noise, 0.0), 2.0)
@@ -120,13 +122,13 @@ class TaughtModel(NamedTuple):
 
         point, covariance, _ = (each[0, 0] for each in tracking.merged(space, track))
         beyond = space.beyond(point)
-        novelty = float(growth[:m].sum()) / m / self.novelty
+        leverage = float(growth[:m].sum()) / m / self.leverage
         added = 4 * excess @ inverse.reliance[:o] + (0.0 if has_h else cold + doubt)
         added = (0.3 * beyond) ** 2 + added[:m] * ~self.unread
         suspects = (excess > self.misfit) | (memory.repeats > features.repeats)[:o]
         is_far = (beyond > FAR * (space.high - space.low) + 1e-6).any() or features.is_far(memory)
         slopes = space.embedding.slopes(point)
-        covariance = self._calibrated(covariance, added @ slopes**2, blind, novelty)
+        covariance = self._calibrated(covariance, added @ slopes**2, blind, leverage)
         if len(space.rotations) and blind.max() == np.inf:
             covariance += self._unknown_turns(slopes, blind)
         result = Result(
@@ -135,7 +137,7 @@ class TaughtModel(NamedTuple):
             space.values(prior[0, 0]),
             guessed[m:] * space.scale / self.period,
             variance[m:] * (space.scale / self.period) ** 2,
-            bool(novelty > 1 or is_far or suspects.any()),
+            bool(leverage > 1 or is_far or suspects.any()),
             suspects,
         )
         return State(memory, state.age + dt, blind, track), result
@@ -157,11 +159,11 @@ class TaughtModel(NamedTuple):
             track = tracking.branched(space, track, np.random.default_rng(int(64 * (state.age + dt))))
         return track
 
-    def _calibrated(self, covariance: Floats, added: Floats, blind: Floats, novelty: float) -> Floats:
+    def _calibrated(self, covariance: Floats, added: Floats, blind: Floats, leverage: float) -> Floats:
         """In the user's units. Dead reckoning may drift steadily, beyond what cross-validation saw."""
         drift = 1 + np.minimum(blind / self.horizon, self.drift)
         factors = np.where(blind < np.inf, self.inflation[0] * drift, self.inflation[1]) * min(
-            max(novelty, 1.0), 9.0
+            max(leverage, 1.0), 9.0
         )
         covariance = covariance * np.sqrt(factors * factors[:, None]) + np.diag(added)
         scale = self.space.scale * np.sqrt(np.minimum(self.space.widest / covariance.diagonal(), 1.0))
@@ -179,8 +181,10 @@ class TaughtModel(NamedTuple):
         self, track: Track, mean: Floats, variance: Floats, rate: Floats, rate_variance: Floats
     ) -> Track:
         """The channels that a reference tells start again from it."""
-        space, n = self.space, len(mean)
-        embedding, is_given = space.embedding, np.isfinite(mean)
+        space = self.space
+        n = len(mean)
+        embedding = space.embedding
+        is_given = np.isfinite(mean)
         point = np.where(
             is_given[embedding.owner], embedding.point((mean - space.offset) / space.scale), track.point
         )

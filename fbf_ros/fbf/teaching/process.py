@@ -26,8 +26,10 @@ class Process(NamedTuple):
 
     def linearise(self, values: Floats, point: Floats, slopes: Floats, mean: Floats) -> tuple[Floats, Floats]:
         """The state's derivative, shape (…, k), and its Jacobian. `slopes` are those of the embedding."""
-        (m, n), d = slopes.shape[-2:], values.shape[-1]
-        first, last = 1 + DEPTH * d, 1 + DEPTH * d + m + 2 * n
+        (m, n) = slopes.shape[-2:]
+        d = values.shape[-1]
+        first = 1 + DEPTH * d
+        last = 1 + DEPTH * d + m + 2 * n
         products = self.weights[..., last:, :].reshape(*self.weights.shape[:-2], d, -1)
         by_point = (_factors(values)[..., None, :] @ products).reshape(*point.shape, -1)
         by_point += self.weights[..., first : first + m, :]
@@ -45,7 +47,9 @@ def _factors(values: Floats) -> Floats:
 
 def _integrators(examples: Examples, order: int) -> tuple[Process, int]:
     """A chain of them for each coordinate, in each fold; and the first regressor that is a rate."""
-    m, n, d = examples.points.shape[1], examples.rates.shape[1], examples.values.shape[2]
+    m = examples.points.shape[1]
+    n = examples.rates.shape[1]
+    d = examples.values.shape[2]
     first = 1 + DEPTH * d + m
     weights = np.zeros((FOLDS + 1, first + 2 * n + d * m, 3 * n))
     weights[:, first : first + 2 * n] = np.where(
@@ -67,7 +71,8 @@ def diffusion(examples: Examples) -> Floats | None:
         rows = examples.sample[examples.sample >= lag]
         lengths = examples.dts[rows - np.c_[:lag]].sum(0)
         is_whole = examples.is_known[rows - lag] & (lengths < np.inf)
-        rows, length = rows[is_whole], lengths[is_whole].sum()
+        rows = rows[is_whole]
+        length = lengths[is_whole].sum()
         squares.append(
             np.square(examples.space.embedding.minus(examples.points[rows], examples.points[rows - lag])).sum(
                 0
@@ -80,8 +85,10 @@ def diffusion(examples: Examples) -> Floats | None:
 
 def matern(examples: Examples, order: int) -> Process:
     """(d/dt + ω)^order x = white noise, with the spread and the pace of the reference."""
-    (process, first), space = _integrators(examples, order), examples.space
-    n, lines = len(space.pace), space.embedding.lines
+    (process, first) = _integrators(examples, order)
+    space = examples.space
+    n = len(space.pace)
+    lines = space.embedding.lines
     frequency = np.minimum((0.16, 0.68, 1.03)[order - 1] / space.pace, 0.7)
     top = (order - 1) * n + np.arange(n)
     for k in range(1, order):
@@ -94,26 +101,29 @@ def matern(examples: Examples, order: int) -> Process:
     return process
 
 
-def driven(examples: Examples, order: int, heeded: Mask) -> Process | None:
+def driven(examples: Examples, order: int, relevant: Mask) -> Process | None:
     """The rate, or the acceleration, by a sparse regression on the regressors' means over a window."""
-    (process, first), n = _integrators(examples, order), examples.rates.shape[1]
+    (process, first) = _integrators(examples, order)
+    n = examples.rates.shape[1]
     windows = examples.sample[examples.sample + WINDOW + 1 < len(examples.dts)] + np.c_[: WINDOW + 1]
     lengths = examples.dts[windows[1:]].sum(0)
     is_whole = examples.is_known[np.r_[windows[:1] - 1, windows, windows[-1:] + 1]].all(0)
     is_whole &= (lengths > 0) & (lengths < np.inf)
     if is_whole.sum() < LEAST_ROWS:
         return None
-    windows, lengths = windows[:, is_whole], lengths[is_whole, None]
+    windows = windows[:, is_whole]
+    lengths = lengths[is_whole, None]
     size = process.weights.shape[1]
     gains = np.ones(size)
     gains[first : first + 2 * n] = np.r_[
         (order - 1) / (examples.rates[examples.sample].std(0) + 1e-12), np.zeros(n)
     ]
     gains[first + 2 * n :] = size <= 200  # more products could not be told apart
-    means, change = np.zeros((len(lengths), size)), np.zeros((len(lengths), n))
+    means = np.zeros((len(lengths), size))
+    change = np.zeros((len(lengths), n))
     for row in windows[1:]:
         values = examples.values[row]
-        point = (examples.points[row] + examples.points[row - 1]) / 2 * heeded
+        point = (examples.points[row] + examples.points[row - 1]) / 2 * relevant
         rate = (examples.rates[row] + examples.rates[row - 1]) / 2
         products = _factors(values)[:, :, None] * point[:, None]
         parts = np.ones(len(row)), values[:, :DEPTH], point, rate, 0 * rate, products

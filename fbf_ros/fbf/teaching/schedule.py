@@ -43,7 +43,8 @@ class Schedule:
     def best(self, trained: Trained, buffer: Buffer, references: int, need: float, growth: float) -> Trained:
         """`trained` or its successor, which is due after enough `need`, or that `growth` of the rows."""
         if self._pending and self._pending[0].done():
-            self._newest, self._pending = trained.after(self._pending[0].result, self._pending[1]), None
+            self._newest = trained.after(self._pending[0].result, self._pending[1])
+            self._pending = None
         trained = max(trained, self._newest, key=lambda each: each.references)
         seen = max(trained.references, 1)
         is_needed = min(references / seen - 1, 1) * need >= PATIENCE * min(max(seen / QUICK_ROWS, 1), 16)

@@ -70,12 +70,14 @@ class Readings(NamedTuple):
 
 def start(space: Space, readings: Readings) -> Track:
     """From the inverse regression alone."""
-    m, n = len(space.low), len(space.pace)
+    m = len(space.low)
+    n = len(space.pace)
     weights = 1 / readings.variance[..., :m]
     point = space.embedding.nearest(readings.guessed[..., :m], weights).clip(*space.limits)
     slopes = space.embedding.slopes(point)
     information = slopes.swapaxes(-1, -2) @ (weights[..., None] * slopes)
-    rates, variance = readings.guessed[..., m:], readings.variance[..., m:]
+    rates = readings.guessed[..., m:]
+    variance = readings.variance[..., m:]
     covariance = np.concatenate([variance, variance, variance / space.pace**2], -1)[..., None] * np.eye(3 * n)
     covariance[..., :n, :n] = np.linalg.inv(information + np.eye(n) / UNKNOWN)
     mean = np.concatenate([0 * rates, rates, 0 * rates], -1)
@@ -86,9 +88,12 @@ def start(space: Space, readings: Readings) -> Track:
 
 def predict(space: Space, process: Process, track: Track, dt: Floats, values: Floats) -> Track:
     """`dt` has the shape (…, 1). The process is integrated by a Taylor series, in steps of about a period."""
-    embedding, n, count = space.embedding, len(space.pace), math.ceil(dt.max() / 1.6)
+    embedding = space.embedding
+    n = len(space.pace)
+    count = math.ceil(dt.max() / 1.6)
     track = track._replace(mean=track.mean.copy(), covariance=track.covariance.copy())
-    identity, step = np.eye(3 * n), dt[..., None] / max(count, 1)
+    identity = np.eye(3 * n)
+    step = dt[..., None] / max(count, 1)
     for _ in range(count):
         change, system = process.linearise(values, track.point, embedding.slopes(track.point), track.mean)
         system = system * step
@@ -106,14 +111,17 @@ def predict(space: Space, process: Process, track: Track, dt: Floats, values: Fl
 def update(
     space: Space, h: Observation, candidate: Candidate, track: Track, dt: Floats, readings: Readings
 ) -> Track:
-    m, n = len(space.low), len(space.pace)
-    slopes, covariance = space.embedding.slopes(track.point), track.covariance[..., :n, :n]
-    expected, by_point = h.basis.linearise(track.point * h.heeded, h.weights)
-    jacobian = np.concatenate([slopes, by_point * h.heeded @ slopes], -2)
+    m = len(space.low)
+    n = len(space.pace)
+    slopes = space.embedding.slopes(track.point)
+    covariance = track.covariance[..., :n, :n]
+    expected, by_point = h.basis.linearise(track.point * h.relevant, h.weights)
+    jacobian = np.concatenate([slopes, by_point * h.relevant @ slopes], -2)
     errors = np.concatenate([readings.guessed[..., :m] - track.point, readings.observed - expected], -1)
     is_read = errors == errors
     errors[~is_read] = 0.0
-    squares, predicted = errors * errors, (jacobian @ covariance * jacobian).sum(-1)
+    squares = errors * errors
+    predicted = (jacobian @ covariance * jacobian).sum(-1)
 
     variance = readings.variance[..., :m]
     nis = track.nis + 0.2 * (
@@ -157,10 +165,12 @@ def branched(space: Space, track: Track, rng: np.random.Generator) -> Track:
 
 def merged(space: Space, track: Track) -> tuple[Floats, Floats, Floats]:
     """The point, the coordinates' covariance and the misfit of all hypotheses together."""
-    n, embedding = len(space.pace), space.embedding
+    n = len(space.pace)
+    embedding = space.embedding
     if track.loss.shape[1] == 1:
         return track.point, track.covariance[..., :n, :n], track.misfit
-    weights, first = mixture.weights_of(track.loss), track.point[:, :1]
+    weights = mixture.weights_of(track.loss)
+    first = track.point[:, :1]
     offset, covariance = mixture.moments(
         weights, embedding.minus(track.point, first), track.covariance[..., :n, :n]
     )
@@ -173,7 +183,8 @@ def chosen(is_first: Mask, first: Track, second: Track) -> Track:
 
 
 def _recentred(space: Space, track: Track) -> Track:
-    n, (low, high) = len(space.pace), space.limits
+    n = len(space.pace)
+    (low, high) = space.limits
     point = np.minimum(np.maximum(space.embedding.plus(track.point, track.mean[..., :n]), low), high)
     track.mean[..., :n] = 0.0
     return Track(point, *track[1:])

@@ -26,7 +26,8 @@ def train(rows: Rows, least_noise_std: Sequence[float] | None = None) -> TaughtM
     examples = examples_of(rows)
     if examples is None:
         return None
-    space, inverse = examples.space, fit_inverse(examples)
+    space = examples.space
+    inverse = fit_inverse(examples)
     owner, group = space.embedding.owner, space.embedding.group
     h, unread = _observation(examples, inverse, rows.n_observations)
     least = np.square(np.multiply(least_noise_std or 0.0, examples.features.gain[: rows.n_observations]))
@@ -51,7 +52,7 @@ def train(rows: Rows, least_noise_std: Sequence[float] | None = None) -> TaughtM
         candidate=combined(lambda *arrays: last(np.stack(arrays, 1)), winner),
         inflation=np.array([inflation(runs, group) for runs in (warm, cold)]),
         misfit=np.maximum(np.maximum(2 * misfits, 6 * h.noise), LEAST_MISFIT),
-        novelty=max(float(np.quantile(blocks.novelty, 0.99)), 9.0),
+        leverage=max(float(np.quantile(blocks.leverage, 0.99)), 9.0),
         horizon=float(len(blocks.rows)),
         drift=np.where(np.isin(group, owner[unread]), np.inf, 3.0 * is_reckoned),
     )
@@ -71,7 +72,8 @@ def _observation(examples: Examples, inverse: Inverse, count: int) -> tuple[Obse
 
 def _best(model: TaughtModel, examples: Examples, blocks: Blocks) -> tuple[list[Candidate], list[Runs]]:
     """The winner, once for each of its hypotheses; and its runs from the reference and from a cold start."""
-    candidates, is_observed = [model.candidate], len(model.observation.noise) > 0
+    candidates = [model.candidate]
+    is_observed = len(model.observation.noise) > 0
     walk = diffusion(examples) if is_observed and len(model.space.pace) <= 3 else None
     if is_observed and walk is None:
         candidates += [_candidate(matern(examples, order), 32, 1) for order in (1, 2, 3)]

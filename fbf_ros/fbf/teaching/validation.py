@@ -21,7 +21,7 @@ class Blocks(NamedTuple):
     rows: Integers
     is_scored: Mask
     readings: Readings
-    novelty: Floats
+    leverage: Floats
 
 
 class Runs(NamedTuple):
@@ -38,7 +38,8 @@ class Runs(NamedTuple):
 
 
 def blocks_of(model: TaughtModel, examples: Examples) -> Blocks:
-    runs, stretches = np.cumsum(np.isinf(examples.dts)), []
+    runs = np.cumsum(np.isinf(examples.dts))
+    stretches = []
     for fold in range(FOLDS):
         known = np.flatnonzero(examples.is_known & (examples.folds == fold))
         known = known[runs[known] == np.bincount(runs[known]).argmax()]
@@ -51,15 +52,15 @@ def blocks_of(model: TaughtModel, examples: Examples) -> Blocks:
         examples.is_known[rows] & (steps[:, None, None] < lengths) & (steps[:, None, None] >= lengths // 8)
     )
     predictions = [model.inverse.predict(examples.values[rows[:, fold]], fold) for fold in range(FOLDS)]
-    guessed, novelty = (np.stack(part, 1) for part in zip(*predictions, strict=True))
+    guessed, leverage = (np.stack(part, 1) for part in zip(*predictions, strict=True))
     observed = np.where(examples.ages[rows] == 0, examples.values[rows, 0], np.nan)[
         ..., : len(model.observation.noise)
     ]
     return Blocks(
         rows,
         is_scored,
-        model.readings(observed, guessed, model.inverse.variance * novelty),
-        novelty[..., : len(model.unread)].mean(-1),
+        model.readings(observed, guessed, model.inverse.variance * leverage),
+        leverage[..., : len(model.unread)].mean(-1),
     )
 
 
@@ -72,7 +73,9 @@ def run(
     is_mixture: bool = False,
 ) -> Runs:
     """With the reference hidden. A run that is not cold starts from it."""
-    space, n, first = model.space, len(model.space.pace), blocks.rows[0]
+    space = model.space
+    n = len(model.space.pace)
+    first = blocks.rows[0]
     batch = combined(lambda *arrays: np.stack(arrays, 1)[:FOLDS], candidates)
     h = model.observation._replace(weights=model.observation.weights[:FOLDS])
     observed, noise, guessed, variance = blocks.readings
@@ -83,7 +86,8 @@ def run(
     dts = np.where(np.diff(blocks.rows, axis=0, prepend=first[None]) > 0, examples.dts[blocks.rows], 0.0)[
         ..., None
     ]
-    found, rng = [], np.random.default_rng(0)
+    found = []
+    rng = np.random.default_rng(0)
     for t, row in enumerate(blocks.rows):
         track = tracking.predict(space, batch.process, track, dts[t], examples.values[row])
         track = tracking.branched(space, track, rng) if is_mixture else track

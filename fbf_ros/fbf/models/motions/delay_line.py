@@ -30,7 +30,8 @@ class DelayLine(Motion):
         return cls(order=order, process_noise_std=min(signal.walks[0], MOST_UNEXPLAINED * signal.scale))
 
     def chain(self, signal: Signal) -> Chain:
-        unit, correlation = np.eye(self.order), max(1 - signal.roughness**2 / 2, 0.0)
+        unit = np.eye(self.order)
+        correlation = max(1 - signal.roughness**2 / 2, 0.0)
         return Chain(
             names=["value", *(f"value {k} back" for k in range(1, self.order))],
             dynamics=np.eye(self.order, k=-1),

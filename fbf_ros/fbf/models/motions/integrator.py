@@ -51,9 +51,11 @@ class Integrator(Motion):
         )
 
     def chain(self, signal: Signal) -> Chain:
-        top, size = self.order - 1, self.order + (self.disturbance > 0)
+        top = self.order - 1
+        size = self.order + (self.disturbance > 0)
         spreads = np.array([signal.scale, *signal.spreads]) / signal.scale
-        dynamics, (drive, noise) = np.eye(size, k=1), np.zeros((2, size))
+        dynamics = np.eye(size, k=1)
+        (drive, noise) = np.zeros((2, size))
         dynamics[top, top], drive[top] = -self.leak, spreads[self.order]
         noise[top] = (self.process_noise_std / signal.scale) ** 2
         if self.disturbance:
