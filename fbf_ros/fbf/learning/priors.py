@@ -13,7 +13,7 @@ from ..models.part import Part
 from ..models.registry import GIVEN, PARTS, part_class
 from ..models.weights import Weights
 from ..sensors.flaw import Flaw
-from ..sensors.white_noise import WhiteNoise, heaviness_of
+from ..sensors.white_noise import GAUSSIAN_DOF, WhiteNoise, heaviness_of
 from ..settings import Settings
 from .survey import Survey
 
@@ -117,8 +117,8 @@ def told(place: Place, part: Part, layout: Layout, settings: Settings) -> dict[s
             setting = "observation_noise_std"
             count = layout.n_observations
             index = index - n_sensors
-        if name == "heaviness" and settings.tail_dof:
-            values[name] = heaviness_of(settings.tail_dof)
+        if name == "heaviness" and (settings.tail_dof or not settings.outlier_gate):  # tails gate softly
+            values[name] = heaviness_of(settings.tail_dof or GAUSSIAN_DOF)
         given = settings.each("kernel_width" if name == "rate_kernel_width" else setting, count)
         if given and index < count:
             values[name] = given[index]

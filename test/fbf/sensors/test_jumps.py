@@ -26,3 +26,10 @@ def test_an_oscillation_of_a_few_readings_is_believed(period):
     truth = np.cos(2 * np.pi * np.arange(len(TIMES)) / period)
     error, skipped = errors(np.random.default_rng(0).normal(truth, 0.01), truth)
     assert error < 0.02 and skipped < 5
+
+
+def test_with_the_gate_off_no_heavy_tail_takes_the_gates_place():
+    truth = 55 * np.exp(-(np.arange(1200) % 170) / 1.5)
+    fbf = FunctionalBayesianFilter(1, settings=Settings(outlier_gate=0))
+    means = np.array([fbf.step([x]).mean[0] for x in np.random.default_rng(0).normal(truth, 0.2)])
+    assert fbf.tuned_settings.tail_dof == 100 and np.abs(means - truth)[600:].max() < 2
