@@ -88,6 +88,9 @@ def estimates(track: Track, noises: Noises, path: Path, motion: Floats, is_locat
     covariances = jacobian @ covariance @ jacobian.swapaxes(-1, -2)
     covariances += (spread * variances[:, None]) @ spread.swapaxes(-1, -2) + LEAST_VARIANCE * np.eye(3)
     covariances += (UNAVERAGED * noises.level.fix[0] * track.has_fixes) ** 2 * np.diag([1.0, 1.0, 0.0])
+    # While the heading is unknown its mean is near 0, and the Jacobian misses the doubt in the offset.
+    product = track.heading_variance()[0] * covariance.diagonal()[OFFSET_X : OFFSET_Y + 1].mean()
+    covariances[0] += product * np.diag([1.0, 1.0, 0.0])
     if not is_located:
         covariances += UNLOCATED * np.eye(3)
     shrinking = np.sqrt(np.minimum(UNKNOWN_YAW / covariances[..., 2, 2:], 1.0))

@@ -120,6 +120,9 @@ class Track:
             )
         return outcomes, errors[:, 1:]
 
+    def heading_variance(self) -> Floats:
+        return self.covariance[:, COS, COS] + self.covariance[:, SIN, SIN]
+
     def place_antenna(self, offset: complex) -> None:
         """Take its offset as known. If fixes have placed it, it stays in the map; if not, the base does."""
         if not self.has_fixes:
@@ -154,7 +157,7 @@ class Track:
         slopes[:, 0, X : Y + 1] = PLANE
         slopes[:, 0, COS : SIN + 1] = shift[:, None] * PLANE
         # All candidates are aligned together, which keeps the likelihood smooth among them.
-        is_aligned = (self._heading_variance() < ALIGNED * length**2).all()
+        is_aligned = (self.heading_variance() < ALIGNED * length**2).all()
         if is_aligned:
             turned /= length
             by_heading = 1j * turned[:, None] * (PLANE / heading[:, None]).imag
@@ -188,9 +191,6 @@ class Track:
             noise[:, _DRIFTS, _DRIFTS] = 1 - kept**2
         predict(self, moved, jacobian, noise)
 
-    def _heading_variance(self) -> Floats:
-        return self.covariance[:, COS, COS] + self.covariance[:, SIN, SIN]
-
     def _doubt_wheels(self, path: Path, squares: Floats, miss: Floats) -> None:
         """An outlier may be the fault of the wheels, which can have slipped by all that they read.
 
@@ -198,8 +198,8 @@ class Track:
         """
         if squares.max() <= GATE:
             return
-        travel = abs(path.shift)
-        doubt = (1 - _weight(squares)) * _weight(GATE * (miss / max(2 * travel, 1e-9)) ** 2)
+        travel = np.abs(path.shift)
+        doubt = (1 - _weight(squares)) * _weight(GATE * (miss / np.maximum(2 * travel, 1e-9)) ** 2)
         across = 1j * points(self.mean)[1] * path.turn * np.sqrt(doubt)
         spread = across[:, None].view(float)
         self.covariance[:, (X, Y), (X, Y)] += doubt[:, None] * travel**2
@@ -259,7 +259,7 @@ class Track:
         jacobian[:, 0] = slope.real
         jacobian[:, 1] = slope.imag
         # Heading times lag is a product of two unknowns, whose variance no Jacobian shows.
-        product = self._heading_variance() / 2 * self.covariance[:, LAG, LAG] * np.abs(velocity) ** 2
+        product = self.heading_variance() / 2 * self.covariance[:, LAG, LAG] * np.abs(velocity) ** 2
         noise[:, 0] = noise[:, 1] = white**2 + product
         if not np.isnan(fix.yaw):
             errors[:, 2] = np.angle(np.exp(1j * fix.yaw) / (heading * swing))

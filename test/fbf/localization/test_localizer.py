@@ -55,6 +55,10 @@ def test_the_heading_is_unknown_until_motion_shows_it(runs):
         assert np.mean(errors < 2.5 * deviations) > 0.95
 
 
+def test_the_base_is_not_taken_to_be_at_the_antenna_before_the_first_motion(runs):
+    assert min(run.coverage(0, 3) for run in runs) > 0.9
+
+
 def test_odom_is_the_integral_of_the_corrected_twist(runs):
     estimate = runs[0].estimate
     steps = np.diff(estimate.odom[:, 0] + 1j * estimate.odom[:, 1])
