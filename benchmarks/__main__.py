@@ -12,6 +12,7 @@ BENCHMARKS = {
     "sensors": "flawed sensors, simulated and recorded, against an independent truth",
     "known": "a rough model and its learned remainder, against filters with the rough and the true model",
     "teach": "estimates from other sensors alone, after teaching with a reference",
+    "pose": "the localizer on ground robots, against robot_localization's filter tuned with the truth",
     "localize": "the localizer's time on long logs, and its node's share of a core",
     "speed": "time and memory per step",
     "live": "the running node's latency, against a bare relay",
