@@ -109,7 +109,7 @@ class Topics:
         ):
             self._last_tick = None
             return
-        self.inbox.after_messages(self._on_tick)
+        self.inbox.after_messages(self._on_tick, is_final=True)
 
     def mute(self) -> None:
         self.inbox.clear()
@@ -143,7 +143,7 @@ class Topics:
         for output in outputs:
             message = serialised_estimate(output) if output.message is None else output.message
             self._publishers[output.topic].publish(message)
-            if output.topic == ESTIMATE.name:
+            if output.topic == ESTIMATE.name and self._publishers[QUALITY.name].get_subscription_count():
                 sensors = self._pipeline.intake.layout.sensor_names
                 self._publishers[QUALITY.name].publish(serialised_quality(output, sensors))
 

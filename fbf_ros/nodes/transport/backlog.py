@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 _SHORTEST_WAIT = 20_000_000  # A shorter one cannot be told from the network's jitter.
 _TOLERANCE = _SHORTEST_WAIT // 2
+_LONGEST_PAUSE = 100_000_000  # After a longer one, a fresh message says nothing of the other queues.
 _LEAST_SPACING = 1000  # Messages without stamps must not come to share one.
 
 
@@ -31,13 +32,18 @@ class Backlog:
     def __len__(self) -> int:
         return len(self._messages)
 
-    def add(self, topic: str, data: bytes, sent: int, now: int) -> None:
-        """`sent` is 0 where the middleware does not tell it."""
+    def add(self, topic: str, data: bytes, sent: int, now: int) -> bool:
+        """Returns whether older messages may still wait. `sent` is 0 where the middleware gives none."""
         sent = sent or now
         self._settled = min(self._settled, now)  # The system clock can be set back.
-        if not self._settled - _TOLERANCE <= sent + self._offsets[topic] <= now:
-            self._offsets[topic] = now - sent  # Its publisher has another clock.
         self._messages.append(_Taken(topic, data, sent, now))
+        arrival = sent + self._offsets[topic]
+        if not self._settled - _TOLERANCE <= arrival <= now:
+            self._offsets[topic] = now - sent  # Its publisher has another clock.
+            return True
+        return (
+            len(self._messages) > 1 or now - arrival > _SHORTEST_WAIT or now - self._settled > _LONGEST_PAUSE
+        )
 
     def release(self) -> list[tuple[str, bytes, int]]:
         """(topic, data, time of arrival), oldest first. The times rise."""

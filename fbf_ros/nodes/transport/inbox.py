@@ -1,4 +1,4 @@
-"""Empty the queues of a node's topics before any of their messages is worked on."""
+"""Empty the queues of a node's topics before any message that has waited is worked on."""
 
 import time
 from collections.abc import Callable, Mapping
@@ -14,7 +14,7 @@ Arrival = tuple[str, bytes, int]  # topic, data, and time of receipt in nanoseco
 
 
 class Inbox:
-    """Gives `deliver` all messages that wait, in the order of their arrival.
+    """Gives `deliver` all messages that wait, in the order of their arrival; a punctual one at once.
 
     A guard condition is served after the subscriptions of the same wait. So when it comes round and no
     message has been added since it was triggered, the queues are empty.
@@ -27,7 +27,7 @@ class Inbox:
         self._backlog = Backlog(time.time_ns())
         self._guard = node.create_guard_condition(self._on_guard)
         self._size_at_trigger: int | None = None
-        self._timed_work: dict[Callable[[int], None], None] = {}  # an ordered set
+        self._timed_work: dict[Callable[[int], None], bool] = {}
         self._longest_wait = 0
 
     @property
@@ -36,13 +36,19 @@ class Inbox:
         return bool(self._clock.ros_time_is_active)
 
     def add(self, topic: str, data: bytes, info: Mapping[str, Any]) -> None:
-        self._backlog.add(topic, data, info.get("source_timestamp") or 0, time.time_ns())
-        if self._size_at_trigger is None:
+        now = time.time_ns()
+        is_behind = self._backlog.add(topic, data, info.get("source_timestamp") or 0, now)
+        if not is_behind:
+            self._release(now)
+        elif self._size_at_trigger is None:
             self._trigger()
 
-    def after_messages(self, work: Callable[[int], None]) -> None:
-        """Call `work` with the node's time, once all that came before that time has been delivered."""
-        self._timed_work[work] = None
+    def after_messages(self, work: Callable[[int], None], is_final: bool = False) -> None:
+        """Call `work` with the node's time, once all that came before that time has been delivered.
+
+        If `is_final`, no later message gets an earlier time of receipt.
+        """
+        self._timed_work[work] = is_final
         if self._size_at_trigger is None:
             self._trigger()
 
@@ -68,13 +74,17 @@ class Inbox:
             return
         self._size_at_trigger = None
         emptied = time.time_ns()
-        if arrivals := self._backlog.release():
-            self._longest_wait = max(self._longest_wait, emptied - arrivals[0][2])
-            if self.is_simulated:
-                now = self._clock.now().nanoseconds
-                arrivals = [(topic, data, now) for topic, data, _ in arrivals]
-            self._deliver(arrivals)
+        self._release(emptied)
         due, self._timed_work = self._timed_work, {}
-        for work in due:
-            self._backlog.settle(emptied)
+        for work, is_final in due.items():
+            if is_final:
+                self._backlog.settle(emptied)
             work(self._clock.now().nanoseconds if self.is_simulated else emptied)
+
+    def _release(self, now: int) -> None:
+        if arrivals := self._backlog.release():
+            self._longest_wait = max(self._longest_wait, now - arrivals[0][2])
+            if self.is_simulated:
+                simulated = self._clock.now().nanoseconds
+                arrivals = [(topic, data, simulated) for topic, data, _ in arrivals]
+            self._deliver(arrivals)

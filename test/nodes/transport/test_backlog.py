@@ -47,3 +47,16 @@ def test_the_system_clock_may_be_set_back():
     backlog = Backlog(START + 5000 * MS)
     backlog.add("a", b"", START, START)
     assert released(backlog) == [("a", pytest.approx(0, abs=0.01))]
+
+
+@pytest.mark.parametrize(
+    ("sent", "now", "is_behind"),
+    [
+        pytest.param(49, 50, False, id="punctual"),
+        pytest.param(10, 50, True, id="it has waited"),
+        pytest.param(999, 1000, True, id="fresh, but after a stall"),
+        pytest.param(-900, 1, True, id="older than what is settled"),
+    ],
+)
+def test_only_a_punctual_message_need_not_wait_for_the_other_queues(sent, now, is_behind):
+    assert Backlog(START).add("a", b"", START + sent * MS, START + now * MS) == is_behind
