@@ -26,6 +26,7 @@ def ros_objections(data: bytes, loader: type[yaml.SafeLoader]) -> list[str]:
     if not has_utf16_mark and text.lstrip("\ufeff").encode() != data.removeprefix(codecs.BOM_UTF8):
         objections.append("ROS reads UTF-8; save the file so")
     root = yaml.compose(text, loader)
+    assert root is not None
     found = [*_in_names(root, is_named=False), *_in_values(root, is_in_flow=False)]
     return objections + list(dict.fromkeys(found))
 
