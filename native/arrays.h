@@ -25,7 +25,7 @@ typedef struct {
 typedef struct {
   int64_t first, size, has_sensor;
   double offset, scale, turn, patience, settling, adaptation, urgent_adaptation;
-  double ignorance, rate_doubt, noise, bound;
+  double ignorance, rate_doubt, noise, low, high;
 } Channel;
 typedef struct {
   int64_t column, channel, has_tails, is_unproven;

@@ -19,7 +19,9 @@ INLINE double inflation_at(const double *factors, double age) {
   return 1 + (factors[below] + (octave - below) * (factors[below + 1] - factors[below]) - 1) * least(age, 1);
 }
 
-INLINE double faded(double x, double reach, double kept) { return x - (1 - kept) * (x - clip(x, -reach, reach)); }
+INLINE double drawn_back(double x, double low, double high, double deviation) {
+  return x - clip(x - clip(x, low, high), -deviation, deviation);
+}
 
 INLINE void report(Model *m, const double *outcome) {
   const Sizes z = m->z;
@@ -35,13 +37,14 @@ INLINE void report(Model *m, const double *outcome) {
     const double variance = most(between(z, b, c, c), 0), scale = own->scale, turn = own->turn * scale;
     const double factor = inflation_at(b->inflation + c * HORIZONS, s->age);
     const int is_gap = s->age > own->patience && s->age < INFINITY;
-    const double reach = sqrt(own->bound + square(s->last));
-    const double kept = is_gap ? 1 / hypot(1, square(factor) * variance / square(reach)) : 1;
+    const double low = least(own->low, s->last), high = most(own->high, s->last);
+    const double in_gap = is_gap ? factor * sqrt(variance) : 0;
+    const double kept = is_gap ? 1 / hypot(1, square(2 * in_gap / (high - low))) : 1;
     const double added = s->age == INFINITY ? own->ignorance : square(s->lag) + s->doubt;
     deviations[k] = scale * factor * sqrt(kept);
     const double whole = covariance[k * (total + 1)] = square(deviations[k]) * variance + added * square(scale);
-    out[k] = wrap(own->offset + scale * (faded(value_of(z, b, c), reach, kept) + s->lag), turn);
-    out[total + k] = wrap(own->offset + scale * (faded(s->prior, reach, kept) + s->lag), turn);
+    out[k] = wrap(own->offset + scale * (drawn_back(value_of(z, b, c), low, high, in_gap) + s->lag), turn);
+    out[total + k] = wrap(own->offset + scale * (drawn_back(s->prior, low, high, in_gap) + s->lag), turn);
     out[2 * total + k] = value_of(z, b, z.c + c) * scale / m->period;
     out[3 * total + k] = sqrt(most(between(z, b, z.c + c, z.c + c), 0) + own->rate_doubt) * factor * scale / m->period;
     const double noise = own->noise * square(scale);

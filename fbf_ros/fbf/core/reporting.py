@@ -25,15 +25,18 @@ def report(system: System, belief: Belief, innovations: Floats, period: float) -
     octave = np.minimum(np.log2(np.maximum(age, 1.0)), HORIZONS - 1)
     nearness = np.maximum(1.0 - np.abs(octave[..., None] - np.arange(HORIZONS)), 0.0)
     factor = 1.0 + ((system.inflation * nearness).sum(-1) - 1.0) * np.minimum(age, 1.0)
-    # In a gap, a bounded signal's deviation nears its range, and an estimate beyond that fades back to it.
+    # In a gap, a bounded signal's deviation nears half its range. An estimate beyond that range moves back to
+    # it, by at most its own deviation.
     is_gap = (age > channels["patience"]) & (age < math.inf)
-    reach = np.sqrt(channels["bound"] + status["last"] ** 2)
-    kept = 1 / np.hypot(1, is_gap * factor**2 * variances[:, :c] / reach**2)
+    low = np.minimum(channels["low"], status["last"])
+    high = np.maximum(channels["high"], status["last"])
+    in_gap = is_gap * factor * np.sqrt(variances[:, :c])
+    kept = 1 / np.hypot(1, (2 * in_gap / (high - low)) ** 2)
     deviations = scale * factor * np.sqrt(kept)
     added = np.where(age == math.inf, channels["ignorance"], status["lag"] ** 2 + status["doubt"])
     own = deviations**2 * variances[:, :c] + added * scale**2
 
-    values = [x - (1 - kept) * (x - x.clip(-reach, reach)) for x in (means[:, :c], status["prior"])]
+    values = [x - (x - x.clip(low, high)).clip(-in_gap, in_gap) for x in (means[:, :c], status["prior"])]
     values = [
         wrap(channels["offset"] + scale * (x + status["lag"]), channels["turn"] * scale) for x in values
     ]

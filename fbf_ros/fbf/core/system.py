@@ -39,10 +39,10 @@ STATE = _record("channel is_seen", "share widest start_variance copies_value")
 # state that it holds, or -1. The kernel adds up sharpness · min(distance², cap).
 REGRESSOR = _record("plus minus state is_angle", "gain bias reach sharpness cap")
 # Its chain is `size` states from `first`, and its value is offset + scale · the first. `turn` is 0 unless it
-# is an angle. It teaches until its age passes `patience`. The last four variances go into the report alone.
+# is an angle. It teaches until its age passes `patience`. The rest, from `ignorance`, are for the report.
 CHANNEL = _record(
     "first size has_sensor",
-    "offset scale turn patience settling adaptation urgent_adaptation ignorance rate_doubt noise bound",
+    "offset scale turn patience settling adaptation urgent_adaptation ignorance rate_doubt noise low high",
 )
 # `column` is its place among a row's readings, and -1 pads. An observation has no `channel`, which is -1. A
 # reading stands for all values within `cell` of it; at the floor or the ceiling, for the `headroom` beyond.

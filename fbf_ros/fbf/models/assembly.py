@@ -20,7 +20,6 @@ from .weights import Weights
 PATIENCE = 2.0, 3.0  # periods, and a channel's own intervals, for which it still counts as measured
 UNKNOWN_VARIANCE = 1e12
 URGENT_ADAPTATION = 0.15
-BOUND = 2.0  # spreads, which the deviation of a bounded signal approaches in a gap
 PADDING = {"column": -1, "state": -1, "scale": 1.0, "variance": 1.0, "reach": REACH}
 PADDING |= {"floor": -math.inf, "ceiling": math.inf, "widest": math.inf, "cap": math.inf}
 
@@ -127,6 +126,7 @@ def _channels(block: Block, layout: Layout, scales: Scales, design: Design) -> l
         signal = scales.lead_signals[c]
         adaptation = design.motions[c].adaptation
         has_sensor = c not in layout.unmeasured
+        bounds = signal.bounds if signal.bounds and not layout.is_known else (-math.inf, math.inf)
         is_inferred = layout.is_known or (signal.varied and layout.n_observations)
         channels.append(
             {
@@ -142,7 +142,8 @@ def _channels(block: Block, layout: Layout, scales: Scales, design: Design) -> l
                 "urgent_adaptation": adaptation and max(adaptation, URGENT_ADAPTATION),
                 "ignorance": 0.0 if is_inferred else UNKNOWN_VARIANCE,
                 "rate_doubt": signal.roughness**2 * (chain.rate is None),
-                "bound": BOUND**2 if signal.is_bounded and not layout.is_known else math.inf,
+                "low": (bounds[0] - signal.offset) / signal.scale,
+                "high": (bounds[1] - signal.offset) / signal.scale,
             }
         )
     return channels

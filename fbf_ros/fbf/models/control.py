@@ -53,7 +53,7 @@ class LearnedModel:
                         (signal.offset * (k <= chain.settling), signal.scale / per) if signal else (0.0, 1.0)
                     )
         self._places = tuple(np.transpose(places))
-        (self._offsets, self._scales) = np.transpose(units)
+        self._offsets, self._scales = np.transpose(units)
         # The filter's step sees the command at its end too. Here u stands for both.
         self._older = max(belief.size.depth - 2, 0)
         self.names += [f"{name}: {k} back" for name in inputs for k in range(1, 1 + self._older)]
@@ -71,7 +71,7 @@ class LearnedModel:
     def __call__(self, x: ArrayLike, u: ArrayLike | None = None, dt: float | None = None) -> Floats:
         """The state after `dt`, by default one period, in which the command `u` holds."""
         model = self._model
-        (x, u) = self._checked(x, u)
+        x, u = self._checked(x, u)
         if not (dt is None or 0 <= dt < math.inf):
             raise DataError(f"dt must be finite, and zero or more, not {dt!r}")
         model.return_to(self._snapshot)

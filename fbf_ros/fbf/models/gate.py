@@ -78,7 +78,7 @@ def _decide(model: "Model", row: Floats, j: int, strikes: float, outcome: Floats
     system = model.system
     belief = model.belief
     layout = model.layout
-    (b, r) = model.places[j]
+    b, r = model.places[j]
     sensor = system.sensors[b, r]
     signal = model.blocks[b].responses[j].signal
     run = layout.declared_of(j).outlier_run

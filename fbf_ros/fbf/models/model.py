@@ -227,7 +227,7 @@ class Model(Candidates):
 
     def reading_variance(self, j: int) -> float:
         """Of a sensor's error, in its units."""
-        (b, r) = self.places[j]
+        b, r = self.places[j]
         system = self.system
         sensor = system.sensors[b, r]
         block = self.blocks[b]

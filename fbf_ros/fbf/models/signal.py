@@ -34,7 +34,7 @@ class Signal:
         walks: For chains of 1, 2 and 3 integrators, a first guess at the process noise.
         step: To which it is rounded, or 0.
         is_smooth: Whether its roughness has been put down to a noise that is not white.
-        is_bounded: Whether it has gone back and forth across its range.
+        bounds: Its least and greatest value, if it has gone back and forth between them; else empty.
     """
 
     offset: float
@@ -49,7 +49,7 @@ class Signal:
     walks: tuple[float, ...]
     step: float = 0.0
     is_smooth: bool = False
-    is_bounded: bool = False
+    bounds: tuple[float, ...] = ()
 
     @property
     def roughness(self) -> float:
@@ -109,7 +109,7 @@ def describe_signal(times: Floats, values: Floats, is_angle: bool, noise: float 
         scale = min(scale, 1.0)
     return Signal(
         offset, scale, True, interval, noise, resolution, leap, trend, tuple(spreads), tuple(walks), step,
-        is_bounded=not is_angle and _is_bounded(values),
+        bounds=() if is_angle else _bounds(values + offset),
     )  # fmt: skip
 
 
@@ -202,10 +202,11 @@ def with_range(signal: Signal, values: Floats, is_angle: bool) -> Signal:
     signal = replace(signal, noise=max(signal.noise, signal.resolution))
     if is_angle:
         return replace(signal, offset=0.0, scale=min(scale, 1.0))
-    return replace(signal, offset=float(values.mean()), scale=scale, is_bounded=_is_bounded(values))
+    return replace(signal, offset=float(values.mean()), scale=scale, bounds=_bounds(values))
 
 
-def _is_bounded(values: Floats) -> bool:
+def _bounds(values: Floats) -> tuple[float, ...]:
     away = values - values.mean()
     sides = np.sign(away[np.abs(away) > 0.5 * values.std()])
-    return bool(np.count_nonzero(np.diff(sides)) >= LEAST_CROSSINGS)
+    is_bounded = np.count_nonzero(np.diff(sides)) >= LEAST_CROSSINGS
+    return (float(values.min()), float(values.max())) if is_bounded else ()

@@ -125,8 +125,8 @@ def noise_shape(spectrum: Spectrum, scale: float) -> NoiseShape | None:
     others = [_banded(_shape(cycles, *kind), edges) for kind in kinds]
     misfits, weights = zip(*(_fit([other, *plain], power, counts) for other in others), strict=True)
     best = int(np.argmax(np.array(misfits) <= min(misfits) + TIE))  # the plainest of those that fit
-    (variance, white, *motion) = weights[best]
-    (memory, order) = kinds[best]
+    variance, white, *motion = weights[best]
+    memory, order = kinds[best]
     is_slow = math.tau * memory * cycles[edges[0]] > SLOW
     is_rough = is_slow and not humps and np.array(plain)[1:, 0] @ motion < CLEAR * variance * others[best][0]
     is_explained = before - misfits[best] > max(needed, LEAST_EXPLAINED * (before - chance))

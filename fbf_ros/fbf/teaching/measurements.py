@@ -72,7 +72,7 @@ def fit_inverse(examples: Examples) -> Inverse:
     rows = examples.sample
     folds = examples.folds[examples.sample]
     values = examples.values[rows]
-    (_, depths, d) = examples.values.shape
+    _, depths, d = examples.values.shape
     points = values.reshape(len(rows), -1)
     targets = np.c_[examples.points[rows], examples.rates[rows]]
     fits = []

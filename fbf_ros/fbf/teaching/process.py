@@ -26,7 +26,7 @@ class Process(NamedTuple):
 
     def linearise(self, values: Floats, point: Floats, slopes: Floats, mean: Floats) -> tuple[Floats, Floats]:
         """The state's derivative, shape (…, k), and its Jacobian. `slopes` are those of the embedding."""
-        (m, n) = slopes.shape[-2:]
+        m, n = slopes.shape[-2:]
         d = values.shape[-1]
         first = 1 + DEPTH * d
         last = 1 + DEPTH * d + m + 2 * n
@@ -85,7 +85,7 @@ def diffusion(examples: Examples) -> Floats | None:
 
 def matern(examples: Examples, order: int) -> Process:
     """(d/dt + ω)^order x = white noise, with the spread and the pace of the reference."""
-    (process, first) = _integrators(examples, order)
+    process, first = _integrators(examples, order)
     space = examples.space
     n = len(space.pace)
     lines = space.embedding.lines
@@ -103,7 +103,7 @@ def matern(examples: Examples, order: int) -> Process:
 
 def driven(examples: Examples, order: int, relevant: Mask) -> Process | None:
     """The rate, or the acceleration, by a sparse regression on the regressors' means over a window."""
-    (process, first) = _integrators(examples, order)
+    process, first = _integrators(examples, order)
     n = examples.rates.shape[1]
     windows = examples.sample[examples.sample + WINDOW + 1 < len(examples.dts)] + np.c_[: WINDOW + 1]
     lengths = examples.dts[windows[1:]].sum(0)

@@ -184,7 +184,7 @@ def chosen(is_first: Mask, first: Track, second: Track) -> Track:
 
 def _recentred(space: Space, track: Track) -> Track:
     n = len(space.pace)
-    (low, high) = space.limits
+    low, high = space.limits
     point = np.minimum(np.maximum(space.embedding.plus(track.point, track.mean[..., :n]), low), high)
     track.mean[..., :n] = 0.0
     return Track(point, *track[1:])

@@ -55,7 +55,7 @@ class Integrator(Motion):
         size = self.order + (self.disturbance > 0)
         spreads = np.array([signal.scale, *signal.spreads]) / signal.scale
         dynamics = np.eye(size, k=1)
-        (drive, noise) = np.zeros((2, size))
+        drive, noise = np.zeros((2, size))
         dynamics[top, top], drive[top] = -self.leak, spreads[self.order]
         noise[top] = (self.process_noise_std / signal.scale) ** 2
         if self.disturbance:
