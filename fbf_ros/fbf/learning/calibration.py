@@ -12,6 +12,7 @@ from .correlation import error_correlations
 from .dropouts import Dropouts
 
 LEAST_EVIDENCE = 0.5  # the smallest factor that one horizon can argue for
+LUCK = 1.3  # by which later errors pass those in the dropouts that chose the model
 LEANING = 0.25  # the weight of the next octave's evidence
 DOUBT = 0.5  # the weight of a factor of 1
 GAINS = 0.05, 1 - 1e-9  # a smaller one drowns in the error of the noise's estimate
@@ -54,6 +55,7 @@ def _inflation(dropouts: Dropouts, j: int, squares: Floats, variances: Floats, n
         chosen = (dropouts.octaves[:, j] == octave) & np.isfinite(squares)
         if chosen.sum() > 2:
             logs[octave], clarity = needed_inflation(squares[chosen], variances[chosen], noise)
+            logs[octave] += math.log(LUCK)
             weights[octave] = dropouts.attempts[octave, j] * clarity**2
     # Each horizon leans on its neighbours, and on a factor of 1 where the dropouts show nothing.
     octaves = np.arange(HORIZONS)
