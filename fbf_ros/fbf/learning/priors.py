@@ -44,6 +44,7 @@ def first_guess(
     covariance = settings.weight_covariance or ("exact" if is_joint else "blocks")
     motion = part_class("motion", structure.form)
     sees_all = learns or (observes and not layout.knows_observation)
+    is_uncorrected = layout.knows_observation and not (observes or is_tuned)
 
     parts: dict[Place, Part] = {}
     for c, signal in enumerate(leads):
@@ -59,6 +60,8 @@ def first_guess(
         for flaw in flaws:
             if learns and signal.varied and isinstance(flaw, WhiteNoise):
                 flaw = replace(flaw, noise_std=min(flaw.noise_std, ROUGHEST * signal.scale))
+            if is_uncorrected and j >= len(layout.sensors) and isinstance(flaw, WhiteNoise):
+                flaw = replace(flaw, noise_std=signal.scale)  # which is the size of the errors of h
             parts[Place(Flaw.kind, j, flaw.name)] = flaw
 
     chain = motion.guess(leads[0], structure.order).chain(leads[0])

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .model import Candidates, Model
 
 USUAL_GATE = Settings.outlier_gate  # with the gate off, a reading beyond it still widens the prediction
+UNKNOWN_SPREADS = 10.0
 
 
 @np.errstate(all="ignore")
@@ -101,6 +102,10 @@ def _decide(model: "Model", row: Floats, j: int, strikes: float, outcome: Floats
         if sensor["is_unproven"]:
             belief.channels["doubt"][b, c] = max(belief.channels["doubt"][b, c], wanted)
     elif layout.knows_observation and strikes > run:
-        for k, first in enumerate(system.channels["first"][b]):
-            restarts.widen(system, belief, b, k, belief.variances[b, first] * outcome[INNOVATION] ** 2)
+        # The state is lost, unless a sensor of its own says otherwise.
+        channels = system.channels[b]
+        is_told = (channels["has_sensor"] > 0) & (belief.channels["age"][b] <= channels["patience"])
+        for k in np.flatnonzero(~is_told).tolist():
+            wanted = belief.variances[b, channels["first"][k]] * outcome[INNOVATION] ** 2
+            restarts.widen(system, belief, b, k, min(wanted, UNKNOWN_SPREADS**2))
     return False

@@ -168,6 +168,14 @@ def test_an_observation_that_is_exact_or_has_been_corrected_carries_the_state_al
     assert estimates[-1].status is Status.TRACKING
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_very_wrong_observation_does_not_overrule_the_sensor_before_it_is_corrected(seed):
+    rng, truth = np.random.default_rng(seed), TRUTH[:24, :1]
+    fbf = FunctionalBayesianFilter(1, 0, 2, observation=lambda x: 1.3 * np.array(tip(x + 0.3)))
+    estimates = [fbf.step(rng.normal(x, NOISE), None, rng.normal(tip(x), NOISE), dt=DT) for x in truth]
+    assert np.abs(means(estimates) - truth).max() < 0.5
+
+
 def test_states_are_found_with_no_sensor_at_all():
     fbf = FunctionalBayesianFilter(2, 1, 2, QUICK, sensors=[], transition=swing, observation=tip)
     estimates = [fbf.step(None, TORQUES[t], TIPS[t], dt=DT) for t in range(260)]
