@@ -34,7 +34,8 @@ def short_list(settings: Settings, objective: Objective, leader: Structure | Non
     if layout.knows_observation:
         # Only readings of the state itself can tell an error of h from another state.
         beside = np.count_nonzero(survey.is_used[:, : layout.n_sensors].any(1)) * (settings.terms != "none")
-        observed = [terms for terms in TERMS if beside >= LEAST_READINGS[terms]]
+        # An offset in h shows sooner than dynamics do, and biases the state for as long as it is not learned.
+        observed = [terms for terms in TERMS if 2 * beside >= LEAST_READINGS[terms]]
         if not (settings.terms or layout.knows_transition or layout.n_states <= MAX_EXACT_CHANNELS):
             moving = ["none"]  # one covariance over both sets of weights would be too slow
     plain = [
