@@ -95,17 +95,29 @@ def _decide(model: "Model", row: Floats, j: int, strikes: float, outcome: Floats
         patience = PATIENCE[0] + PATIENCE[1] * model.scales.signals[first].interval
         follow_jump(model, row, j, belief.sensors["age"][model.places[first]] <= patience)
         return True
+    if c < 0 and layout.knows_observation and strikes > run and not _widen_unsensed(model, row, j, outcome):
+        model.outliers += 1
+        return False
     model.gates[j] = math.inf
     if c >= 0 and (strikes > run or not sensor["has_tails"]):
         wanted = (distance / sensor["scale"]) ** 2
         restarts.widen(system, belief, b, c, wanted)
         if sensor["is_unproven"]:
             belief.channels["doubt"][b, c] = max(belief.channels["doubt"][b, c], wanted)
-    elif layout.knows_observation and strikes > run:
-        # The state is lost, unless a sensor of its own says otherwise.
-        channels = system.channels[b]
-        is_told = (channels["has_sensor"] > 0) & (belief.channels["age"][b] <= channels["patience"])
-        for k in np.flatnonzero(~is_told).tolist():
-            wanted = belief.variances[b, channels["first"][k]] * outcome[INNOVATION] ** 2
-            restarts.widen(system, belief, b, k, min(wanted, UNKNOWN_SPREADS**2))
     return False
+
+
+def _widen_unsensed(model: "Model", row: Floats, j: int, outcome: Floats) -> bool:
+    """A known observation keeps disagreeing, so the states that it sees are lost, unless they have sensors.
+
+    Returns whether any is. If none is, the fault is in h, and the sensors prevail.
+    """
+    system, belief, layout = model.system, model.belief, model.layout
+    channels = system.channels[0]
+    slopes = row[layout.jacobian_columns].reshape(-1, layout.n_states)[1 + j - len(layout.sensors)]
+    is_sensed = (channels["has_sensor"] > 0) & (model.ages <= channels["patience"])
+    lost = np.flatnonzero((slopes != 0) & ~is_sensed).tolist()
+    for c in lost:
+        wanted = belief.variances[0, channels["first"][c]] * outcome[INNOVATION] ** 2
+        restarts.widen(system, belief, 0, c, min(wanted, UNKNOWN_SPREADS**2))
+    return bool(lost)
