@@ -17,9 +17,9 @@ DATA = Path(__file__).parents[3] / "shared" / "data"
 
 
 @pytest.mark.skipif(not DATA.exists(), reason="the real recordings are not beside the repository")
-@pytest.mark.parametrize("name", ["pendulum_b", "actuator"])
+@pytest.mark.parametrize("name", ["pendulum_b", "emps", "actuator"])
 def test_on_a_real_log_the_filter_beats_the_truth_tuned_rivals_and_is_honest(name):
-    if name == "pendulum_b" and not os.environ.get("FBF_TEST_LONG"):
+    if name != "actuator" and not os.environ.get("FBF_TEST_LONG"):
         pytest.skip("takes a minute; set FBF_TEST_LONG=1")
     log = next(log for log in real.PUBLIC_LOGS if log.path.stem == name)
     denoising, bridging = real.judge(log._replace(path=DATA / log.path), seed=0)

@@ -17,8 +17,6 @@ AFTER_A_CHANGE = (16, 64, 192, 512, 1536, 4096)
 WATCHED = 32  # rows over which losses are averaged
 ALARM = 0.7  # rise of the mean loss that suggests a change: errors over 1.5 times those expected
 RECOVERED = 0.15
-STRAIN_RATE = 1 / 8
-STRAIN_ALARM = 2.0
 # Each row earns the tuning of one row after a change, so that this work has a bounded share. A tuning costs
 # its rows and an overhead, and waits while the credit is spent.
 OVERHEAD, MOST_CREDIT = 256, 2048
@@ -62,7 +60,6 @@ class Schedule(NamedTuple):
         origin: The start of the series that made the model in use.
         reviewed: The number of rows that have been looked at.
         expected: The mean loss of each sensor and observation that raises no alarm.
-        strain, usual_strain: A running mean of the logarithm of the process noise's scale; and its level.
         warm: Whether a model has been made from enough rows.
         tunings: How many have taken over.
     """
@@ -72,8 +69,6 @@ class Schedule(NamedTuple):
     origin: int = 0
     reviewed: int = 0
     expected: tuple[float, ...] = ()
-    strain: float = 0.0
-    usual_strain: float = 0.0
     credit: int = MOST_CREDIT
     warm: bool = False
     tunings: int = 0
@@ -85,21 +80,15 @@ class Schedule(NamedTuple):
             main=main, recent=recent, reviewed=count, credit=min(self.credit + measured, MOST_CREDIT)
         )
 
-    def watched(self, losses: Floats, log_scale: float, has_awakened: bool) -> "Schedule":
-        """Take in the latest `losses`, and begin a series if they show a change.
-
-        Behind a noisy sensor, a change hardly shows in the losses, but the process noise has to rise.
-        """
-        schedule = self._replace(strain=self.strain + STRAIN_RATE * (log_scale - self.strain))
+    def watched(self, losses: Floats, has_awakened: bool) -> "Schedule":
+        """Begin a series if the latest `losses` show a change."""
         is_on_trial = self.recent.due is not None and self.recent.start != self.origin
-        if is_on_trial or not self.expected or not (has_awakened or schedule._is_worse(losses, ALARM)):
-            return schedule
-        return schedule._replace(recent=Series(self.reviewed - len(losses) // 4, 0, AFTER_A_CHANGE[0]))
+        if is_on_trial or not self.expected or not (has_awakened or self._is_worse(losses, ALARM)):
+            return self
+        return self._replace(recent=Series(self.reviewed - len(losses) // 4, 0, AFTER_A_CHANGE[0]))
 
     def _is_worse(self, losses: Floats, margin: float) -> bool:
-        is_strained = self.strain > self.usual_strain + STRAIN_ALARM * margin / ALARM
-        is_mature = self.main.due in (None, CAPACITY)
-        return bool((is_strained and is_mature) or (typical(losses) - self.expected > margin).any())
+        return bool((typical(losses) - self.expected > margin).any())
 
     @property
     def due(self) -> Series | None:
@@ -121,26 +110,20 @@ class Schedule(NamedTuple):
     def after_defeat(self, losses: Floats) -> "Schedule":
         """Call the series off if the model in use has recovered. If it has run out, accept the new level."""
         if self.recent.due is None:
-            return self._replace(
-                expected=tuple(np.fmax(self.expected, typical(losses)).tolist()), usual_strain=self.strain
-            )
+            return self._replace(expected=tuple(np.fmax(self.expected, typical(losses)).tolist()))
         return (
             self
             if self._is_worse(losses, RECOVERED)
             else self._replace(recent=self.recent._replace(due=None))
         )
 
-    def after_adoption(
-        self, series: Series, is_recent: bool, expected: tuple[float, ...], log_scale: float
-    ) -> "Schedule":
+    def after_adoption(self, series: Series, is_recent: bool, expected: tuple[float, ...]) -> "Schedule":
         return self._replace(
             recent=self.recent
             if is_recent or self.origin == series.start
             else self.recent._replace(due=None),
             origin=series.start,
             expected=expected,
-            strain=log_scale,
-            usual_strain=max(log_scale, 0.0),
             warm=self.warm or series.measured >= WARM,
             tunings=self.tunings + 1,
         )

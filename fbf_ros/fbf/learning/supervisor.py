@@ -60,11 +60,6 @@ def _expected(result: Tuned) -> tuple[float, ...]:
     return tuple(np.nan_to_num(typical(result.losses), nan=-LARGEST).tolist())
 
 
-def _log_scale(model: Model) -> float:
-    scales = model.belief.channels["noise_scale"].ravel().tolist()
-    return sum(map(math.log, scales)) / len(scales)
-
-
 class Supervisor:
     """Owns the model in use. `review` must be called when `history.count` reaches `next_review`."""
 
@@ -127,7 +122,7 @@ class Supervisor:
         measured = int(measured_rows(rows, self.layout).sum())
         main = Series(0, 2 * measured).advanced(self._milestones)._replace(measured=measured)
         schedule = Schedule(main, reviewed=len(rows), warm=True)
-        self.schedule = schedule.after_adoption(main, False, _expected(result), _log_scale(result.model))
+        self.schedule = schedule.after_adoption(main, False, _expected(result))
         self.model = result.model
         self.pool = result.pool
         self.next_review = len(rows) + WATCHED
@@ -153,9 +148,7 @@ class Supervisor:
         if searching and self.schedule.main.measured >= FIRST_SEARCH:
             if measured and len(rows) == WATCHED:
                 losses = history.losses(history.count - WATCHED)
-                self.schedule = self.schedule.watched(
-                    losses, _log_scale(self.model), self._has_awakened(rows)
-                )
+                self.schedule = self.schedule.watched(losses, self._has_awakened(rows))
             self._search_if_due()
         elif not self.schedule.warm:
             self._warm_up(learning)
@@ -257,9 +250,7 @@ class Supervisor:
             if gain < self.layout.n_states * (doubt if start > schedule.origin else -doubt):
                 self.schedule = schedule.after_defeat(live) if is_recent else schedule
                 return
-        self.schedule = schedule.after_adoption(
-            series, is_recent, _expected(result), _log_scale(result.model)
-        )
+        self.schedule = schedule.after_adoption(series, is_recent, _expected(result))
         self.pool = result.pool
         self._hand_over(result.model)
 

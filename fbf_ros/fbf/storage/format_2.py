@@ -106,8 +106,8 @@ def _design(old: Header, is_observed: bool) -> Header:
 
 
 def upgrade_schedule(old: Header) -> Header:
-    kept = {name: value for name, value in old.items() if name not in ("probe", "quiet_until", "patience")}
-    return kept | {"recent": old["probe"]}
+    dropped = ("probe", "quiet_until", "patience", "strain", "usual_strain")
+    return {name: value for name, value in old.items() if name not in dropped} | {"recent": old["probe"]}
 
 
 def _in_own_units(block: dict[str, Floats], legend: Header) -> dict[str, Floats]:
