@@ -24,8 +24,9 @@ def test_every_step_is_answered_and_drawn(robot, system):
     ticks = robot.collect(Clock, "clock")
     truth = SYSTEMS[system].topics[TRUTH]
     robot.collect(interface_class(truth.kind), TRUTH)  # so that the simulator can wait for us
-    robot.start("estimator", shipped_config(f"{system}.yaml"), use_sim_time=True)
     robot.start("visualiser", system=system)
+    robot.wait(lambda: robot.node.count_publishers("markers"))  # which it makes after its subscriptions
+    robot.start("estimator", shipped_config(f"{system}.yaml"), use_sim_time=True)
     robot.catch_up()  # after that the estimator knows of the robot's subscriptions
     robot.start(
         "simulator",
