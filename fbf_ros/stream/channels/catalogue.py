@@ -59,9 +59,8 @@ class Catalogue:
             stem for names in self._saved_rotations if (stem := stem_of(names)) and names[0] not in named
         ]
         states = _as_angles(model_names.get("state", ()), stems)
-        # A model keeps its orientations as it has them. Observations can be taught angles, but a rotation
-        # only by its turns, which leaves its attitude unknown once the reference has gone.
-        is_settled = (bool(states) or not getattr(model, "rotations", ())) if model else bool(config.observe)
+        # A model keeps its orientations as it has them.
+        is_settled = model is not None and (bool(states) or not getattr(model, "rotations", ()))
         self._allowed_stems = stems if is_settled else None
         # A state that only the model names has no reference: its channel belongs to no topic.
         unheard = (

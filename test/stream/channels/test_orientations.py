@@ -71,10 +71,33 @@ def test_angles_that_are_named_one_by_one_stay_separate_channels(quick_rig, stat
     assert rig.pipeline.filter.angles == (0, 2) and rig.last.mean == pytest.approx([0.1, 0.2, 0.3])
 
 
-def test_an_orientation_that_is_taught_to_observations_stays_three_angles(quick_rig):
-    rig = quick_rig(state="q=imu:orientation", observe="imu:linear_acceleration")
-    send(rig, 0.0, Rotation.from_euler("xyz", [0.1, 0.2, 0.3]).as_quat())
-    assert rig.pipeline.names == NAMES and rig.pipeline.filter.angles == (0, 2)
+def test_a_taught_orientation_tumbles_on_without_its_reference(quick_rig, tmp_path):
+    observed = ["imu:angular_velocity", "imu:linear_acceleration"]
+    lab = quick_rig(state="q=mocap:orientation", observe=observed, filter={"terms": "none"})
+    rng, times = np.random.default_rng(0), np.arange(1200) / 50
+    rates = 2 * np.sin(np.outer(times, [0.9, 0.37, 1.3]) + np.array([0, 1, 2]))
+    truth = [Rotation.identity()]
+    for turn in Rotation.from_rotvec((rates[1:] + rates[:-1]) / 100):
+        truth.append(truth[-1] * turn)
+    truth = Rotation.concatenate(truth)
+    readings = rng.normal(np.c_[rates, truth.inv().apply([0, 0, 9.8])], [0.01] * 3 + [0.5] * 3)
+    names = [f"{field.partition(':')[2]}.{axis}" for field in observed for axis in "xyz"]
+
+    def tilt_errors(rig, rows, has_reference):
+        for row in rows:
+            rig.send("imu", "sensor_msgs/Imu", times[row], dict(zip(names, readings[row], strict=True)))
+            if has_reference:
+                send(rig, times[row], truth[row].as_quat(), topic="mocap")
+        up = Rotation.from_euler("xyz", rig.means()[-200:]).inv().apply([0, 0, 1])
+        return up - truth[np.rint(50 * rig.times()[-200:]).astype(int)].inv().apply([0, 0, 1])
+
+    tilt_errors(lab, range(900), True)
+    lab.pipeline.filter.save(tmp_path / "model.fbf")
+    field = quick_rig(state=[], observe=observed, model=str(tmp_path / "model.fbf"))
+    assert np.ptp(truth[1000:].inv().apply([0, 0, 1])[:, 2]) > 1.5  # it turns upside down
+    for rig in (lab, field):
+        assert np.abs(tilt_errors(rig, range(900, 1200), False)).max() < 0.05
+        assert rig.pipeline.names == NAMES and rig.pipeline.filter.rotations == ((0, 1, 2, 3),)
 
 
 def test_two_sensors_of_one_orientation_go_by_their_fields(quick_rig):
