@@ -37,7 +37,7 @@ class Basis:
 
     @cached_property
     def _expanded(self) -> tuple[Floats, Floats]:
-        """`gram` takes differences, for which thousands of rows have no room. This expands their square."""
+        """The centres' terms of the squared distances in `gram`, kept so that no step computes them again."""
         return -2 * (self.centres * self.sharpness).T, self.centres**2 @ self.sharpness
 
     def kernels(self, z: Floats) -> tuple[Floats, Floats]:

@@ -26,7 +26,7 @@ class Candidate(NamedTuple):
     """Errors of the measurements last for many rows, so a row counts for less than its variance says.
 
     Attributes:
-        discount: Shape (…, n): the factor on the inverse regression's variance. If that is infinite,
+        discount: Shape (…, 1): the factor on the inverse regression's variance. If that is infinite,
             the regression only starts the filter.
         trust: Shape (…, 1): the weight of the observations through h; 0 if they are only checked.
     """
@@ -131,8 +131,7 @@ def update(
         np.minimum(squares[..., m:], 4 * track.misfit + GATE * h.noise) - track.misfit
     )
     # The regression counts for the time that has passed, so that extra rows add nothing.
-    discount = candidate.discount[..., space.embedding.owner]
-    of_guess = np.minimum(dt, 1.0) / (variance * discount)
+    of_guess = np.minimum(dt, 1.0) / (variance * candidate.discount)
     of_observed = candidate.trust / np.maximum(readings.noise, squares[..., m:] / GATE - predicted[..., m:])
     roots = np.sqrt(np.concatenate([of_guess, of_observed], -1)) * is_read
     innovations = innovate_whitened(track, roots * errors, roots[..., None] * jacobian)
@@ -140,7 +139,7 @@ def update(
     track = Track(track.point, track.mean.copy(), track.covariance.copy(), misfit, nis, loss)
     kalman.update(track, innovations)
     track = _recentred(space, track)
-    is_lost = ((nis * (discount < np.inf)).max(-1) > GATE) | ~(
+    is_lost = ((nis * (candidate.discount < np.inf)).max(-1) > GATE) | ~(
         np.abs(track.covariance).max((-1, -2)) + np.abs(track.mean).max(-1) < UNKNOWN**2
     )
     return (

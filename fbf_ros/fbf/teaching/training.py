@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Integers, Mask
+from ..arrays import Floats, Mask
 from ..core.regression import FOLDS
 from .examples import Examples, Rows, examples_of
 from .measurements import Inverse, Observation, fit_inverse, fit_observation
@@ -80,48 +80,21 @@ def _best(model: TaughtModel, examples: Examples, blocks: Blocks) -> tuple[list[
     for process in filter(None, [driven(examples, order, ~model.unread) for order in (1, 2)]):
         candidates += [_candidate(process, discount, 0) for discount in (2, 16, 128, 1024)]
         candidates += [_candidate(process, 128, 0.3)] * is_observed
-    losses = np.nan_to_num(run(model, examples, blocks, candidates).losses, nan=np.inf)
+    count = len(candidates)
+    runs = run(model, examples, blocks, 2 * candidates, np.arange(2 * count) >= count)
+    losses = np.nan_to_num(runs.losses.reshape(2, count, -1).mean((0, 2)), nan=np.inf)
     if walk is not None:
         # No rate carries a rough motion through a pose where two branches meet, so both are followed.
         rough = _candidate(random_walk(examples, walk), np.inf, 1)
-        runs = run(model, examples, blocks, [rough] * (HYPOTHESES // 4), is_mixture=True)
-        margins = [LUCK if each.trust.any() else MARGIN for each in candidates]
-        if runs.losses.mean() < (losses.mean(1) + margins).min():
-            return [rough] * HYPOTHESES, [runs, runs]
-    finalists = [model.candidate, *_finalists(candidates, losses, model.space.embedding.group)]
-    count = len(finalists)
-    runs = run(model, examples, blocks, 2 * finalists, np.arange(2 * count) >= count)
-    totals = runs.losses.reshape(2, count, -1).mean((0, 2)) + MARGIN * (np.arange(count) > 0)
-    best = int(np.nanargmin(totals))
-    return [finalists[best]], [Runs(*(each[:, :, [k]] for each in runs)) for k in (best, best + count)]
+        mixed = run(model, examples, blocks, [rough] * (HYPOTHESES // 4), is_mixture=True)
+        if (
+            mixed.losses.mean()
+            < (losses + [LUCK if each.trust.any() else MARGIN for each in candidates]).min()
+        ):
+            return [rough] * HYPOTHESES, [mixed, mixed]
+    best = int(np.argmin(losses + MARGIN * (np.arange(count) > 0)))
+    return [candidates[best]], [Runs(*(each[:, :, [k]] for each in runs)) for k in (best, best + count)]
 
 
 def _candidate(process: Process, discount: float, trust: float) -> Candidate:
-    return Candidate(
-        process,
-        np.full((FOLDS + 1, process.noise.shape[1] // 3), discount * 1.0),
-        np.full((FOLDS + 1, 1), trust * 1.0),
-    )
-
-
-def _finalists(candidates: list[Candidate], losses: Floats, group: Integers) -> list[Candidate]:
-    """Without h, each coordinate gets the process that suited it. With h, the best one is varied."""
-    is_observed = np.array([each.trust.any() for each in candidates])
-    own = np.where(is_observed[:, None], np.inf, losses + MARGIN * (np.c_[: len(losses)] > 0))
-    picks = np.array([own[:, group == c].sum(1).argmin() for c in group])
-
-    def picked(*arrays: Floats) -> Floats:
-        return (
-            arrays[0]
-            if arrays[0].shape[-1] < len(picks)
-            else np.choose(np.resize(picks, arrays[0].shape[-1]), arrays)
-        )
-
-    mixed = combined(picked, candidates)
-    finalists = [mixed]
-    if is_observed.any():
-        best = candidates[int(np.where(is_observed, losses.sum(1), np.inf).argmin())]
-        for noise, discount, trust in ((1, 1, 1), (4, 8, 1), (0.4, 8, 1), (1, 1 / 16, 1), (1, 1, 0.1)):
-            process = best.process._replace(noise=noise * best.process.noise)
-            finalists.append(Candidate(process, discount * best.discount, trust * best.trust))
-    return finalists
+    return Candidate(process, np.full((FOLDS + 1, 1), float(discount)), np.full((FOLDS + 1, 1), float(trust)))
