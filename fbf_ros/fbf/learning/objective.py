@@ -63,10 +63,9 @@ class Objective:
         self._centres: dict[Any, list[Floats]] = {}
         shares = [max(x.noise / x.scale, CLEAN) for x in survey.scales.signals[: layout.n_measured]]
         cleanness = np.maximum(np.log(NOISY / np.array(shares)) / math.log(NOISY / CLEAN), 0.0)
+        cleanness *= not layout.is_known  # a known model leaves too few choices for dropouts to decide
         self._weights = FORESIGHT * cleanness * survey.is_scored[self.first :].sum(0)
-        self.foresight = (
-            0.0 if layout.knows_observation else float(cleanness[list(survey.scales.leads)].mean())
-        )
+        self.foresight = float(cleanness[list(survey.scales.leads)].mean())
         self.weight = float(
             survey.is_scored[self.first :].sum() + self._weights[list(survey.scales.leads)].sum()
         )
