@@ -80,7 +80,7 @@ def update(belief: Joint, innovations: Innovations, n: int = 0, learns: Mask | b
     cross, evidence = innovations
     shift = (evidence.score[..., None, :] @ cross)[..., 0, :]
     decrease = cross.swapaxes(-1, -2) @ (evidence.information[..., None] * cross)
-    if not np.all(learns):
+    if learns is not True:
         shift[..., n:] *= np.asarray(learns)[..., None]
         decrease[..., n:, n:] *= np.asarray(learns)[..., None, None]
     belief.mean[...] += shift

@@ -15,7 +15,8 @@ def innovate_whitened(belief: Joint, errors: Floats, jacobian: Floats) -> Innova
     n = jacobian.shape[-1]
     cross = jacobian @ belief.covariance[..., :n, :]
     total = cross[..., :n] @ jacobian.swapaxes(-1, -2)
-    total += (np.abs(total) / MOST_GAIN + 1) * np.eye(errors.shape[-1])
+    variances = np.einsum("...ii->...i", total)
+    variances += np.abs(variances) / MOST_GAIN + 1
     root = np.linalg.cholesky(total)
     solved = np.linalg.solve(root, np.concatenate([cross, errors[..., None]], -1))
     scores = solved[..., -1]

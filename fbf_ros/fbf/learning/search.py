@@ -31,7 +31,7 @@ from .vector import Vector
 
 MOST_TURNS = 5  # in a tuning, at usual effort
 WORK_PER_ROW = 3e-4  # in the units of `Objective.work`, after which no challenger gets another turn
-MOST_READINGS = 16384  # a model of many sensors is searched on its latest rows only
+MOST_READINGS = 16384  # at usual effort; a model of many sensors is searched on its latest rows only
 WEARINESS = 1.0  # places in the ranking that a challenger loses for each turn that it has had of late
 
 
@@ -115,7 +115,7 @@ def tune(job: Job) -> Tuned:
     survey = examine(job.rows, layout, settings, since=job.start).of_rows(slice(job.start, None))
     sensed = np.flatnonzero(survey.is_used[:, : layout.n_sensors].any(1))
     end = 1 + int((sensed if len(sensed) >= ENOUGH else np.flatnonzero(measured_rows(rows, layout)))[-1])
-    latest = slice(max(end - MOST_READINGS * max(round(job.effort), 1) // layout.n_measured, 0), end)
+    latest = slice(max(end - round(MOST_READINGS * job.effort / layout.n_measured), 0), end)
     objective = Objective(layout, survey.of_rows(latest), rows[latest], job.effort)
 
     runners = _race(job, objective)

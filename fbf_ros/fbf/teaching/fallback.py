@@ -195,6 +195,8 @@ class Fallback:
             return own
         is_expired = (_ages(dynamics) > EXPIRED) & (self.now.is_alone or layout.n_observations > 0)
         taught = to_chart(result, channels, own, chart)
+        if (needed & is_expired).all():
+            return taught
         return blended(own, taught, needed, is_expired, dynamics.expected_errors, layout.angles)
 
     def teach(self, rows: Floats, chart: Chart, anchors: list[Floats]) -> None:

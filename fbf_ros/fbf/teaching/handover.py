@@ -59,8 +59,6 @@ def blended(
 
     The covariance of `own` errs on the wide side, so it is judged by its `errors` in simulated dropouts.
     """
-    if (needed & is_expired).all():
-        return taught
     turns = np.where(np.isin(np.arange(len(needed)), angles), math.tau, 0.0)
     gap = wrap(own.mean - taught.mean, turns)
     variance = taught.covariance.diagonal() + 1e-300
