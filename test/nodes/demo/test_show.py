@@ -62,6 +62,16 @@ def test_with_time_to_train_the_repeated_task_is_learned():
     assert (np.sqrt(np.mean(np.square(errors[TASK.learning :]), 0)) <= 0.3 * true_model_error(1)).all()
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_reaching_arm_is_never_worse_than_its_encoders_after_the_warm_up(seed):
+    estimator, errors = FunctionalBayesianFilter(2, 0, 2), []
+    for row in samples(Scenario(motion="reach", steps=1600, seed=seed)):
+        estimate = estimator.step(row["encoders"], None, row["tip"], dt=0.005)
+        errors.append([estimate.mean - row[TRUTH], row["encoders"] - row[TRUTH]])
+    ours, encoders = np.square(errors[100:]).reshape(-1, 300, 2, 2).mean((1, 3)).T
+    assert (ours < encoders).all()
+
+
 @pytest.mark.alone
 def test_on_the_repeated_task_the_arm_demo_beats_a_filter_that_has_the_kinematics(
     robot, session_members, tmp_path
