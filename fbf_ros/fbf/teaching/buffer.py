@@ -68,10 +68,15 @@ class Buffer(History):
         """Without the page whose states lie nearest to those of the others. The newest always stays."""
         if len(pages) <= MOST_PAGES:
             return pages
-        states = [self.parsed(rows[measured_rows(rows, self.layout)]).reference for _, rows in pages]
-        points = np.nan_to_num([own[np.linspace(0, len(own) - 1, 16).astype(int)] for own in states])
-        points /= points.std((0, 1)) + 1e-100
-        distances = np.linalg.norm(points[:, None, :, None] - points[:, None], axis=-1).min(-1)
+        samples = []
+        for _, rows in pages:
+            measured = np.flatnonzero(measured_rows(rows, self.layout))
+            samples.append(rows[measured[np.linspace(0, len(measured) - 1, 16).astype(int)]])
+        points = np.nan_to_num(self.parsed(np.vstack(samples)).reference)
+        points = (points - points.mean(0)) / (points.std(0) + 1e-100)
+        norms = np.square(points).sum(1)
+        squares = (norms + norms[:, None] - 2 * points @ points.T).reshape(len(pages), 16, len(pages), 16)
+        distances = np.sqrt(np.abs(squares.min(1)))  # from each page to each sample of each page
         distances[np.diag_indices(len(pages))] = np.inf
-        dropped = int(distances.min(1).mean(1)[:-1].argmin())
+        dropped = int(distances.min(0).mean(1)[:-1].argmin())
         return pages[:dropped] + pages[dropped + 1 :]
