@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import numbers
+import shlex
 import textwrap
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -36,6 +37,7 @@ _STATES = {
     "SensorCombined": ["gyro_rad", "accelerometer_m_s2"],
 }
 _COMMANDS = {"Twist": ["linear.x", "angular.z"], "TwistStamped": ["twist.linear.x", "twist.angular.z"]}
+_FUSED = {"Odometry": "--odom", "Imu": "--imu", "NavSatFix": "--fix"}
 
 
 @dataclass
@@ -97,7 +99,18 @@ def survey_bag(path: str, msg_folders: Sequence[str]) -> tuple[str, list[str]]:
     found = [topics[name] for name in sorted(topics)]
     span = max(topic.last for topic in found) - min(topic.first for topic in found) if found else 0
     heading = f"{path}: {counted(len(found), 'topic')} over {span / SECOND:.6g} s"
-    return "\n".join([heading, *map(str, found)]), _proposal([topic for topic in found if not topic.problem])
+    readable = [topic for topic in found if not topic.problem]
+    return "\n".join([heading, *map(str, found), *_localizing(path, readable)]), _proposal(readable)
+
+
+def _localizing(path: str, topics: Sequence[_Topic]) -> list[str]:
+    """The lines that propose `fbf localize`, if there is odometry and something to fuse it with."""
+    busiest = {topic.type_name: topic.name for topic in sorted(topics, key=lambda topic: topic.count)}
+    words = [word for kind, option in _FUSED.items() if kind in busiest for word in (option, busiest[kind])]
+    if "Odometry" not in busiest or len(words) == 2:
+        return []
+    command = shlex.join(["fbf", "localize", path, *words, "-o", "path.csv"])
+    return ["", "For the robot's path:", f"  {command}"]
 
 
 def _field_texts(part: Any, names: Sequence[str], path: str = "") -> Iterator[str]:

@@ -1,4 +1,5 @@
 import csv
+import shlex
 from pathlib import Path
 
 import numpy as np
@@ -52,16 +53,21 @@ def test_a_bag_with_gnss(fbf, drive, write_bag):
     assert "its topics are /fix" in fbf("localize bag --odom /wheels -o out.csv", status=1).err
 
 
-def test_the_husky_without_its_gps_stays_near_it(fbf, read, recordings):
+def test_the_husky_stays_near_its_gps_with_it_and_without(fbf, recordings):
     bag = recordings / "husky.bag"
+    proposed = shlex.split(fbf("inspect", bag).out.split("path:\n")[1].splitlines()[0])
+    fbf("", *proposed[1:])
     fbf("localize --odom /husky_velocity_controller/odom --imu /imu/data -o out.csv", bag)
     log = BagLog(str(bag))
     fixes = [each for _, each, _ in log.messages(["/fix"])]
     log.close()
     frame = LocalFrame(fixes[0].latitude, fixes[0].longitude)
     gps = np.array([complex(*frame.to_local(each.latitude, each.longitude, 0.0)[:2]) for each in fixes])
-    table = read("out.csv")
-    ours = np.interp([stamp_of(each) / 1e9 for each in fixes], table["t"], table["x"] + 1j * table["y"])
+    fused, ours = (
+        np.interp([stamp_of(each) / 1e9 for each in fixes], table["t"], table["x"] + 1j * table["y"])
+        for table in (np.genfromtxt(name, delimiter=",", names=True) for name in ("path.csv", "out.csv"))
+    )
+    assert np.sqrt(np.mean(np.abs(fused - gps) ** 2)) < 2
     ours -= ours.mean()
     gps -= gps.mean()
     assert np.std(ours * np.exp(1j * np.angle(np.vdot(ours, gps))) - gps) < 4
