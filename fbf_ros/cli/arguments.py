@@ -55,9 +55,8 @@ _PLACEHOLDERS = {
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **details: Any) -> None:
         super().__init__(**details)
-        self._negative_number_matcher = re.compile(
-            r"-\.?\d"
-        )  # Before Python 3.14, -1e3 passes for an option.
+        # Before Python 3.14, -1e3 passes for an option.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"fbf: error: {message} (see {self.prog} --help)\n")

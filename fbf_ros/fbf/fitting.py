@@ -16,11 +16,10 @@ from .learning.search import Job, Tuned, guess, tune
 from .learning.survey import examine
 from .models.model import Model
 from .settings import Settings
-from .teaching.assessment import TeachingReport, assess
+from .teaching.assessment import HELD_BACK_SHARE, TeachingReport, assess
 
 MAX_ROWS = 32768
 LEAST_ROWS = 50
-HELD_BACK_SHARE = 0.2
 LONGEST_HORIZON = 50
 ROUNDS = (0.1, 0.3, 1.0, 1.0)  # shares of the training rows; each tuning starts from the one before
 EFFORT = 2.0

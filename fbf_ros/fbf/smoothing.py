@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Floats, Mask
+from .core.smoother import backward
 from .core.system import wrap
 from .errors import SettingError
 from .estimate import Estimate
@@ -68,10 +69,8 @@ def _smoothed(
     means = np.empty((len(belief.mean), len(rows), 2 * n))
     covariances = np.empty((*means.shape, 2 * n))
     for t in range(len(rows)):
-        belief.mean[:, n : 2 * n], belief.covariance[:, n : 2 * n] = (
-            belief.mean[:, :n],
-            belief.covariance[:, :n],
-        )
+        belief.mean[:, n : 2 * n] = belief.mean[:, :n]
+        belief.covariance[:, n : 2 * n] = belief.covariance[:, :n]
         belief.covariance[..., n : 2 * n] = belief.covariance[..., :n]
         used = model.step_stored(rows[t : t + 1])
         estimates.append(model.estimate(used, supervisor.schedule.warm, supervisor.has_rates))
@@ -114,23 +113,6 @@ def _rows_since(is_measured: Mask) -> Floats:
     return numbers - np.maximum.accumulate(np.where(is_measured, numbers, -np.inf))
 
 
-def _backward(means: Floats, covariances: Floats) -> tuple[Floats, Floats]:
-    """Smoothed moments of each state, from the filtered joint moments of [that state; the one before]."""
-    n = means.shape[1] // 2
-    now = covariances[:, :n, :n]
-    cross = covariances[:, n:, :n]
-    before = covariances[:, n:, n:]
-    spread = np.sqrt(np.maximum(np.diagonal(now, axis1=1, axis2=2), 1e-200))[:, None, :]
-    correlation = now / spread / spread.swapaxes(1, 2) + 1e-10 * np.eye(n)
-    gains = np.linalg.solve(correlation, (cross / spread).swapaxes(1, 2)).swapaxes(1, 2) / spread
-    mean = means[:, :n].copy()
-    covariance = now.copy()
-    for t in range(len(means) - 1, 0, -1):
-        mean[t - 1] = means[t, n:] + gains[t] @ (mean[t] - means[t, :n])
-        covariance[t - 1] = before[t] + gains[t] @ (covariance[t] - now[t]) @ gains[t].T
-    return mean, (covariance + covariance.swapaxes(1, 2)) / 2
-
-
 def _rewrite(estimates: list[Estimate], model: Model, means: Floats, covariances: Floats) -> None:
     """Put the smoothed moments into the forward pass's estimates. The arrays are by block and then by row."""
     v = model.belief.size.channels
@@ -138,7 +120,7 @@ def _rewrite(estimates: list[Estimate], model: Model, means: Floats, covariances
     period = model.scales.period
     moments = []
     for output, mean, filtered in zip(model.system.output[..., :n], means, covariances, strict=True):
-        smoothed, spread = _backward(mean, filtered)
+        smoothed, spread = backward(mean, filtered)
         after, before = (np.einsum("ci,tij,cj->tc", output, p, output) for p in (spread, filtered[:, :n, :n]))
         moments.append([smoothed @ output.T, np.sqrt(np.maximum(after, 0.0) / np.maximum(before, 1e-200))])
     # By row, value or rate, and channel. The forward pass's calibration and correlations carry over.

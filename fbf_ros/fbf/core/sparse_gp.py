@@ -146,9 +146,8 @@ def _cubature_points(system: System, belief: Belief) -> tuple[Floats, Floats]:
     seen = system.states["is_seen"]
     left = belief.covariance[:, :n, :n] * seen[:, None] * seen[..., None]
     root = np.zeros((batch, n, n))
-    for i in np.flatnonzero(
-        seen.any(0)
-    ):  # Cholesky's method, but a direction with no variance is passed over
+    # Cholesky's method, but a direction with no variance is passed over.
+    for i in np.flatnonzero(seen.any(0)):
         pivot = left[:, i, i, None]
         is_wide = pivot > NEAREST * belief.covariance[:, i, i, None]
         root[:, i, i:] = np.where(is_wide, left[:, i, i:] / np.sqrt(np.where(is_wide, pivot, 1.0)), 0.0)

@@ -13,12 +13,8 @@ from ..arrays import Floats, Integers, Mask
 from ..core.system import DEVIATION, INNOVATION, LOSS
 
 NUDGE = 0.15  # steps, for the finite differences
-TRIED = (
-    (0.7, 1.0),
-    (2.5, 1.0),
-    (2.5, 2.5),
-    (5.0, 5.0),
-)  # the trust region's radius in steps, and a factor on the move
+# The trust region's radius in steps, and a factor on the move.
+TRIED = ((0.7, 1.0), (2.5, 1.0), (2.5, 2.5), (5.0, 5.0))
 
 # From K parameter vectors to the outcomes of their replays, shape (rows, K, 3, readings); NaN where none.
 Replay = Callable[[Floats], Floats]
@@ -71,17 +67,13 @@ def improve(
         pairs = [
             (k, i) for k, group in enumerate(groups, 1) for i in group if affects is None or affects[i, j]
         ]
-        ks, own = (
-            np.array([pair for pair in pairs if np.isfinite(losses[[0, pair[0]], j]).all()], int)
-            .reshape(-1, 2)
-            .T
-        )
+        pairs = [pair for pair in pairs if np.isfinite(losses[[0, pair[0]], j]).all()]
+        ks, own = np.array(pairs, int).reshape(-1, 2).T
         innovations, deviations = (outcomes[:, :, part, j] for part in (INNOVATION, DEVIATION))
         ratios = deviations[:, ks] / deviations[:, :1]
         changes = np.vstack([innovations[:, ks] * ratios - innovations[:, :1], math.sqrt(2) * np.log(ratios)])
-        slopes = (
-            np.nan_to_num(changes).clip(-1.0, 1.0) / nudges[own]
-        )  # a lone wild row must not halt the search
+        # Clipped, since a lone outlier must not halt the search.
+        slopes = np.nan_to_num(changes).clip(-1.0, 1.0) / nudges[own]
         fisher[np.ix_(own, own)] += slopes.T @ slopes
         gradient[own] += (losses[ks, j] - losses[0, j]) / nudges[own]
     stiffness = priors.strength / np.sqrt(x * x + 0.25)

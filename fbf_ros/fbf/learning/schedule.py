@@ -111,11 +111,9 @@ class Schedule(NamedTuple):
         """Call the series off if the model in use has recovered. If it has run out, accept the new level."""
         if self.recent.due is None:
             return self._replace(expected=tuple(np.fmax(self.expected, typical(losses)).tolist()))
-        return (
-            self
-            if self._is_worse(losses, RECOVERED)
-            else self._replace(recent=self.recent._replace(due=None))
-        )
+        if self._is_worse(losses, RECOVERED):
+            return self
+        return self._replace(recent=self.recent._replace(due=None))
 
     def after_adoption(self, series: Series, is_recent: bool, expected: tuple[float, ...]) -> "Schedule":
         return self._replace(

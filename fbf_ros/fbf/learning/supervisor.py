@@ -189,9 +189,8 @@ class Supervisor:
         start = max(series.start - history.oldest, 0)
         occasion = Occasion(series, series is not self.schedule.main, history.count, history.losses(0))
         self.schedule = self.schedule.after_beginning(occasion, self._milestones)
-        if measured_rows(rows[start:], self.layout).sum() < FIRST_SEARCH or self._lacks_a_sensor(
-            rows[start:]
-        ):
+        searched = rows[start:]
+        if measured_rows(searched, self.layout).sum() < FIRST_SEARCH or self._lacks_a_sensor(searched):
             if occasion.is_recent:
                 self.schedule = self.schedule.after_defeat(occasion.losses[start:])
             return
@@ -237,9 +236,8 @@ class Supervisor:
 
     def _conclude(self, result: Tuned, occasion: Occasion) -> None:
         """Adopt a tuning's model. One that began at another row than the model in use must beat it."""
-        schedule = self.schedule.after_beginning(
-            occasion, self._milestones
-        )  # a rollback may have undone that
+        # A rollback may have undone its beginning.
+        schedule = self.schedule.after_beginning(occasion, self._milestones)
         series, is_recent, end, _ = occasion
         start = max(series.start, end - CAPACITY - WATCHED)
         if start != schedule.origin:
@@ -260,13 +258,9 @@ class Supervisor:
         channels = new.system.channels.ravel()
         if is_smooth:
             gaps = wrap((old.mean - new.mean) / channels["scale"], channels["turn"])
-            new.belief.channels["lag"] = np.where(old.ages < math.inf, gaps, 0.0).reshape(
-                new.system.channels.shape
-            )
+            new.belief.channels["lag"].flat = np.where(old.ages < math.inf, gaps, 0.0)
             new.mean[:] = old.mean
-            new.outliers, new.republished = (
-                old.outliers,
-                old.republished,
-            )  # the first few rows are judged anew
+            new.outliers = old.outliers
+            new.republished = old.republished
         new.failures = old.failures
         self.model = new

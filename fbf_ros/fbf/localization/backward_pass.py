@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..smoothing import _backward
+from ..core.smoother import backward
 from .noises import Noises
 from .planar import STATES, Path, integrate
 from .poses import PlanarEstimate, estimates, motions
@@ -67,7 +67,7 @@ def _knots(
         track.advance(Leg(path._replace(**slopes), track.mean[0].copy(), fix), noises)
         moments.append((track.mean[0, both], track.covariance[0][np.ix_(both, both)], track.is_located))
     means, covariances, is_located = zip(*moments, strict=True)
-    return *_backward(np.array(means), np.array(covariances)), list(is_located)
+    return *backward(np.array(means), np.array(covariances)), list(is_located)
 
 
 def _with_states(final: Track, mean: Floats, covariance: Floats) -> Track:

@@ -13,6 +13,7 @@ import numpy as np
 from ..arrays import Floats, as_vector
 from ..errors import DataError, SettingError
 from . import learned
+from .backward_pass import smoothed
 from .noises import Levels, Noises
 from .odometer import DT, MOVING, SETTLING, TIME, TIMEOUT, Odometer
 from .planar import BIAS, Path, integrate
@@ -166,8 +167,6 @@ class Localizer:
 
     def smoothed(self) -> PlanarEstimate:
         """The estimates at all times of the odometry so far, each from the later samples too."""
-        from .backward_pass import smoothed  # it loads the general filter, which nothing else here needs
-
         if self._past is None:
             raise SettingError("smoothing needs keeps_past=True")
         if not self._rows:

@@ -215,8 +215,8 @@ def _exposures(column: Floats, turn: Floats, aided: Floats, compared: Floats) ->
             aided * turning,
             compared,
             compared * travel,
-            compared
-            * column[WHEELS] ** 2,  # with the gyro in it, legs on which that reads low would count more
+            # With the gyro in it, legs on which that reads low would count more.
+            compared * column[WHEELS] ** 2,
             column[BLIND],
             unaided * column[MOVING] * (1 - column[HAS_WHEELS]),
             np.ones_like(turn),

@@ -132,10 +132,8 @@ class KnownModels:
             jacobian = self._jacobian(manifold.plus(origin, move), manifold)
             if share == 1 and (misses**2 < noise).all():
                 break
-        row[layout.observation_columns], row[layout.jacobian_columns] = (
-            errors,
-            np.r_[prior + move, jacobian.ravel()],
-        )
+        row[layout.observation_columns] = errors
+        row[layout.jacobian_columns] = np.r_[prior + move, jacobian.ravel()]
 
     def _expected(self, x: Floats) -> Floats:
         return self._call("observation", self.observation, (self._outputs.size,), x.copy())

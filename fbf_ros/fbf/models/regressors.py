@@ -57,13 +57,8 @@ def regressors_of(
                 width = kernel.kernel_width * math.sqrt(0.5)
                 add("state", c, 0, width, relevance, scales.lead_signals[c].scale, phase, True)
         else:
-            add(
-                "state",
-                c,
-                0,
-                kernel.rate_kernel_width if c in layout.unmeasured else kernel.kernel_width,
-                relevance,
-            )
+            width = kernel.rate_kernel_width if c in layout.unmeasured else kernel.kernel_width
+            add("state", c, 0, width, relevance)
         for k, spread in enumerate(() if sees_values_only else chain.spreads[1:], 1):
             mean = chain.means[k] if k < len(chain.means) else 0.0
             mean = min(max(mean, -MOST_TREND * spread), MOST_TREND * spread)
@@ -74,15 +69,8 @@ def regressors_of(
         relevance = 1.0 if i in own or layout.n_inputs != n else coupling
         signal = scales.signals[layout.n_measured + i]
         delay = outlook.delay(i) + layout.knows_transition  # which gets the command of the step before
-        add(
-            "input",
-            i,
-            delay,
-            kernel.input_kernel_width,
-            relevance,
-            1 / signal.scale,
-            -signal.offset / signal.scale,
-        )
+        mapping = 1 / signal.scale, -signal.offset / signal.scale
+        add("input", i, delay, kernel.input_kernel_width, relevance, *mapping)
         change = max(math.hypot(signal.spreads[0], signal.noise), LEAST_CHANGE * signal.scale)
         for lag in range(outlook.input_lags - 1):
             add("change", i, delay + lag, math.inf, relevance, 1 / change)

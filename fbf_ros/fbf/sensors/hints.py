@@ -9,8 +9,8 @@ import numpy as np
 from .jumps import bursts_and_jumps
 from .readings import Readings
 from .repeats import Repeats
+from .rests import LONG
 
-LONG = 8  # readings of one value, which chance does not explain
 LONGEST_BURST = 32  # readings; whatever lasts longer is the signal
 NEAR_A_TURN = 0.15  # of a turn
 

@@ -38,8 +38,8 @@ class Readings:
     bandwidth: The fastest that the signal is, in cycles per period, if the user has said so.
     since: The row at which something may have changed.
     known_noise: The shape of its noise, if more is known than its differences show.
-        declared: What the user says of the sensor.
-        jumps: For each reading, the sum of the jumps that have been taken out of its value; or None.
+    declared: What the user says of the sensor.
+    jumps: For each reading, the sum of the jumps that have been taken out of its value; or None.
     """
 
     times: Floats

@@ -21,11 +21,8 @@ class Rests(Flaw):
     @classmethod
     def find(cls, readings: Readings) -> "Rests | None":
         lengths = readings.runs.length
-        return (
-            cls()
-            if readings.is_noisy and np.mean(lengths == 1) > LEAST_LONE and lengths.max() > LONG
-            else None
-        )
+        is_found = readings.is_noisy and np.mean(lengths == 1) > LEAST_LONE and lengths.max() > LONG
+        return cls() if is_found else None
 
     def sift(self, readings: Readings) -> Readings:
         lengths = readings.runs.length

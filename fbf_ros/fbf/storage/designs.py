@@ -68,9 +68,8 @@ def restore_design(described: Mapping[str, Any], layout: Layout) -> Design:
             raise ValueError(f"its channels need {count} {flaw or kind} parts, numbered from 0 in order")
     if not all(0 <= place.of < layout.n_measured for place in parts):
         raise ValueError("one of its flaws belongs to no sensor")
-    if {motion.name for motion in design.motions} != {
-        structure.form
-    } or design.kernel.name != structure.kernel:
+    forms = {motion.name for motion in design.motions}
+    if forms != {structure.form} or design.kernel.name != structure.kernel:
         raise ValueError(
             f"its parts are not those of its form and kernel, {structure.form} and {structure.kernel}"
         )

@@ -11,15 +11,8 @@ from ..layout import UNDECLARED, Layout
 from ..models.chart import Chart
 
 SPELL_MARGIN = 1.4  # that the gate had on the longest spell of false readings
-POWERS = {
-    "age": 0,
-    "trend": 0,
-    "expected": 0,
-    "unsettled": 0,
-    "lag": 1,
-    "doubt": 2,
-    "noise": 2,
-}  # of the unit
+# Of each one's unit.
+POWERS = {"age": 0, "trend": 0, "expected": 0, "unsettled": 0, "lag": 1, "doubt": 2, "noise": 2}
 REPORT = ("mean", "prior", "rate", "rate_std", "covariance")
 NEAR_A_CENTRE = 1e-9  # the least recency; at 0 a place is free
 

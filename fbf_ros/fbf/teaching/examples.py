@@ -167,9 +167,8 @@ def _interpolated(
         columns.append(np.interp(ticks + np.c_[[-1, 0, 1]], stamps, column[np.isfinite(column)]))
         before = np.r_[-np.inf, stamps][np.searchsorted(stamps, ticks, "right")]
         after = np.r_[stamps, np.inf][np.searchsorted(stamps, ticks)]
-        is_near = np.minimum(ticks - before, after - ticks) <= max(
-            0.15 * pace_of(stamps, column[np.isfinite(column)]), 1
-        )
+        reach = max(0.15 * pace_of(stamps, column[np.isfinite(column)]), 1)
+        is_near = np.minimum(ticks - before, after - ticks) <= reach
         is_known &= is_near & (after - before <= 2.5 * usual_interval(stamps, 1.0))
     around = np.stack(columns, -1)
     return embedding.nearest(around, np.ones(len(columns))), is_known

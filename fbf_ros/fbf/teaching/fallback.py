@@ -187,7 +187,7 @@ class Fallback:
                 raise FloatingPointError
         except (FloatingPointError, np.linalg.LinAlgError):
             self.now.state = None
-            self.now.failures = self.now.failures + 1
+            self.now.failures += 1
             return own
         self.now.state = state
         self.now.suspects = tuple(np.flatnonzero(result.suspects).tolist())
@@ -246,6 +246,6 @@ def beyond_limits(layout: Layout) -> str:
     signals = layout.n_observations + switched_layout(layout).n_inputs
     if layout.n_states > MOST_STATES:
         return f"teaching takes at most {MOST_STATES} states, not {layout.n_states}"
-    return f"teaching takes at most {MOST_SIGNALS} observations and inputs, not {signals}" * (
-        signals > MOST_SIGNALS
-    )
+    if signals > MOST_SIGNALS:
+        return f"teaching takes at most {MOST_SIGNALS} observations and inputs, not {signals}"
+    return ""

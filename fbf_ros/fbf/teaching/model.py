@@ -162,9 +162,8 @@ class TaughtModel(NamedTuple):
     def _calibrated(self, covariance: Floats, added: Floats, blind: Floats, leverage: float) -> Floats:
         """In the user's units. Dead reckoning may drift steadily, beyond what cross-validation saw."""
         drift = 1 + np.minimum(blind / self.horizon, self.drift)
-        factors = np.where(blind < np.inf, self.inflation[0] * drift, self.inflation[1]) * min(
-            max(leverage, 1.0), 9.0
-        )
+        factors = np.where(blind < np.inf, self.inflation[0] * drift, self.inflation[1])
+        factors *= min(max(leverage, 1.0), 9.0)
         covariance = covariance * np.sqrt(factors * factors[:, None]) + np.diag(added)
         scale = self.space.scale * np.sqrt(np.minimum(self.space.widest / covariance.diagonal(), 1.0))
         return covariance * scale * scale[:, None]
@@ -190,9 +189,8 @@ class TaughtModel(NamedTuple):
         )
         unit = self.period / space.scale
         told = np.r_[0 * mean, rate * unit, np.full(n, np.nan)]
-        variances = np.r_[variance / space.scale**2, rate_variance * unit**2, 0 * mean] / np.tile(
-            self.inflation[0], 3
-        )
+        variances = np.r_[variance / space.scale**2, rate_variance * unit**2, 0 * mean]
+        variances /= np.tile(self.inflation[0], 3)
         is_told = np.isfinite(told) & np.tile(is_given, 3)
         is_told[n:] &= variances[n:] < track.covariance[0, 0].diagonal()[n:]
         covariance = track.covariance * ~(is_told | is_told[:, None]) + np.diag(

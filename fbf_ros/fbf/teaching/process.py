@@ -73,12 +73,8 @@ def diffusion(examples: Examples) -> Floats | None:
         is_whole = examples.is_known[rows - lag] & (lengths < np.inf)
         rows = rows[is_whole]
         length = lengths[is_whole].sum()
-        squares.append(
-            np.square(examples.space.embedding.minus(examples.points[rows], examples.points[rows - lag])).sum(
-                0
-            )
-            / length
-        )
+        changes = examples.space.embedding.minus(examples.points[rows], examples.points[rows - lag])
+        squares.append(np.square(changes).sum(0) / length)
     near, middle, far = squares
     return middle if ((far < 1.5 * middle) & (near < 2 * middle)).all() else None
 
@@ -92,9 +88,8 @@ def matern(examples: Examples, order: int) -> Process:
     frequency = np.minimum((0.16, 0.68, 1.03)[order - 1] / space.pace, 0.7)
     top = (order - 1) * n + np.arange(n)
     for k in range(1, order):
-        process.weights[:, first + (k - 1) * n + np.arange(n), top] = -math.comb(order, k) * frequency ** (
-            order - k
-        )
+        rates = first + (k - 1) * n + np.arange(n)
+        process.weights[:, rates, top] = -math.comb(order, k) * frequency ** (order - k)
     pulls = frequency**order * ~space.drifts
     process.weights[:, first - len(space.low) + np.arange(len(lines)), top[lines]] = -pulls[lines]
     process.noise[:, top] = (2, 4, 16 / 3)[order - 1] * frequency ** (2 * order - 1) * space.spread**2

@@ -139,14 +139,11 @@ def update(
     track = Track(track.point, track.mean.copy(), track.covariance.copy(), misfit, nis, loss)
     kalman.update(track, innovations)
     track = _recentred(space, track)
-    is_lost = ((nis * (candidate.discount < np.inf)).max(-1) > GATE) | ~(
-        np.abs(track.covariance).max((-1, -2)) + np.abs(track.mean).max(-1) < UNKNOWN**2
-    )
-    return (
-        chosen(is_lost, start(space, readings)._replace(misfit=misfit, loss=loss), track)
-        if is_lost.any()
-        else track
-    )
+    is_bounded = np.abs(track.covariance).max((-1, -2)) + np.abs(track.mean).max(-1) < UNKNOWN**2
+    is_lost = ((nis * (candidate.discount < np.inf)).max(-1) > GATE) | ~is_bounded
+    if not is_lost.any():
+        return track
+    return chosen(is_lost, start(space, readings)._replace(misfit=misfit, loss=loss), track)
 
 
 def branched(space: Space, track: Track, rng: np.random.Generator) -> Track:

@@ -53,9 +53,8 @@ def blocks_of(model: TaughtModel, examples: Examples) -> Blocks:
     )
     predictions = [model.inverse.predict(examples.values[rows[:, fold]], fold) for fold in range(FOLDS)]
     guessed, leverage = (np.stack(part, 1) for part in zip(*predictions, strict=True))
-    observed = np.where(examples.ages[rows] == 0, examples.values[rows, 0], np.nan)[
-        ..., : len(model.observation.noise)
-    ]
+    count = len(model.observation.noise)
+    observed = np.where(examples.ages[rows] == 0, examples.values[rows, 0], np.nan)[..., :count]
     return Blocks(
         rows,
         is_scored,
@@ -83,9 +82,8 @@ def run(
     exact = np.concatenate([examples.points[first], examples.rates[first]], -1)
     warm = tracking.start(space, Readings(observed[0], noise, exact, 1e-4 * np.minimum(variance[0], 1.0)))
     track = tracking.chosen(np.full((FOLDS, len(candidates)), is_cold), cold, warm)
-    dts = np.where(np.diff(blocks.rows, axis=0, prepend=first[None]) > 0, examples.dts[blocks.rows], 0.0)[
-        ..., None
-    ]
+    is_new = np.diff(blocks.rows, axis=0, prepend=first[None]) > 0
+    dts = np.where(is_new, examples.dts[blocks.rows], 0.0)[..., None]
     found = []
     rng = np.random.default_rng(0)
     for t, row in enumerate(blocks.rows):

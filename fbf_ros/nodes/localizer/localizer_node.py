@@ -47,9 +47,8 @@ class LocalizerNode(Node):
         self.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_initial_pose, 10)
         self._listen_to_transforms()
         self._looking = steady_timer(self, LOOK_PERIOD, self._look)
-        steady_timer(
-            self, LOOK_PERIOD, lambda: self._on_messages([], naps=False)
-        )  # for the last sample before a pause
+        # For the last sample before a pause.
+        steady_timer(self, LOOK_PERIOD, lambda: self._on_messages([], naps=False))
         steady_timer(self, 1.0, self._report)
         steady_timer(self, SAVE_PERIOD, self._save)
 
