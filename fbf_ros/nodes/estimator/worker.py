@@ -92,9 +92,11 @@ class WorkerProcess(Executor):
 
     def __init__(self, plugins: Sequence[str] = ()) -> None:
         self._plugins = list(plugins)
-        # The child inherits this thread's signal mask, so a terminal's Ctrl-C is left to the parent.
+        # The child inherits this thread's signal mask, so a signal to the whole group is left to the parent.
         self._courier = ThreadPoolExecutor(
-            1, initializer=signal.pthread_sigmask, initargs=(signal.SIG_BLOCK, {signal.SIGINT})
+            1,
+            initializer=signal.pthread_sigmask,
+            initargs=(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGTERM}),
         )
         self._lock = threading.Lock()
         self._child: _Child | None = None
