@@ -17,6 +17,8 @@ UNREAD = 0.3  # of its variance: the error of a regression that hardly tells a c
 MARGIN = 0.05  # of the log squared error, that a candidate must gain on the regression alone
 LUCK = 1.5  # the same, that one Gaussian can gain on a mixture by happening on the right branches
 HYPOTHESES = 64
+# The discounts and trusts with which a driven process is tried; see `Candidate`.
+WEIGHINGS = ((2, 0), (16, 0), (128, 0), (128, 0.3), (1024, 0.03))
 LEAST_MISFIT = 0.02**2  # of an observation's variance; a precise sensor's lag alone can do as much
 
 
@@ -78,8 +80,7 @@ def _best(model: TaughtModel, examples: Examples, blocks: Blocks) -> tuple[list[
     if is_observed and walk is None:
         candidates += [_candidate(matern(examples, order), 32, 1) for order in (1, 2, 3)]
     for process in filter(None, [driven(examples, order, ~model.unread) for order in (1, 2)]):
-        candidates += [_candidate(process, discount, 0) for discount in (2, 16, 128, 1024)]
-        candidates += [_candidate(process, 128, 0.3)] * is_observed
+        candidates += [_candidate(process, discount, trust * is_observed) for discount, trust in WEIGHINGS]
     count = len(candidates)
     runs = run(model, examples, blocks, 2 * candidates, np.arange(2 * count) >= count)
     losses = np.nan_to_num(runs.losses.reshape(2, count, -1).mean((0, 2)), nan=np.inf)

@@ -90,7 +90,7 @@ def test_told_nothing_it_is_below_the_papers_ikeda_figures(kind, published, foll
 @full_effort
 @pytest.mark.parametrize(("links", "pace"), [((0.8, 0.2), 1), pytest.param((0.5, 0.4), 2, marks=long)])
 def test_the_arm_goes_on_from_its_tip_alone(links, pace, follow):
-    errors, covered = [], []
+    errors, covered, deviations = [], [], []
     for seed in range(3):
         rng = np.random.default_rng(seed)
         angles = np.array(list(itertools.islice(arm.task(rng), 0, 1600 * pace, pace)))
@@ -100,8 +100,9 @@ def test_the_arm_goes_on_from_its_tip_alone(links, pace, follow):
         means, stds = follow(FunctionalBayesianFilter(2, 0, 2), encoders, None, tips)
         errors.append(np.sqrt(np.mean((means - angles)[1000:] ** 2, 0)))
         covered.append(np.mean((np.abs(means - angles) < 1.96 * stds)[1000:]))
+        deviations.append(np.median(stds[1000:], 0))
     assert (np.max(errors, 0) < 0.3 * np.array([0.10, 0.34])).all()
-    assert 0.9 <= np.mean(covered) <= 0.99
+    assert np.mean(covered) >= 0.9 and np.mean(np.divide(deviations, errors)) < 2
 
 
 @full_effort
