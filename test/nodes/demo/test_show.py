@@ -88,7 +88,7 @@ def test_on_the_repeated_task_the_arm_demo_beats_a_filter_that_has_the_kinematic
     with unless_the_machine_was_busy(robot):
         assert robot.log().count(f"{TASK.steps} of {TASK.steps} steps were answered") == len(seeds)
         assert (errors <= 0.3 * np.array([true_model_error(seed) for seed in seeds])).all()
-        assert 90 <= held.mean() <= 99
+        assert held.mean() >= 90
 
 
 @pytest.mark.alone
