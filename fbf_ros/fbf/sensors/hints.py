@@ -38,8 +38,9 @@ def _signs(sensor: str, readings: Readings, may_wrap: bool) -> Iterator[tuple[st
     values, declared = readings.values, readings.declared
     for turn, unit, setting in ((math.tau, "2π", "angles"), (360.0, "360", "degrees")):
         flips = np.abs(np.abs(np.diff(values)) / turn - 1) < NEAR_A_TURN
-        is_circular = np.median(np.abs(np.diff(np.unwrap(values, period=turn)))) < NEAR_A_TURN * turn / 2
-        if may_wrap and flips.any() and is_circular and np.ptp(values) < (1 + 1e-3) * turn:
+        if not (may_wrap and flips.any() and np.ptp(values) < (1 + 1e-3) * turn):
+            continue
+        if np.median(np.abs(np.diff(np.unwrap(values, period=turn)))) < NEAR_A_TURN * turn / 2:
             yield f"flips between values that are {unit} apart; if it is an angle", setting, sensor
 
     repeats = Repeats.find(readings)

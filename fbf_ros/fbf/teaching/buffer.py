@@ -1,5 +1,7 @@
 """The filter's history, and pages of its taught rows, which are kept by what they cover and not by age."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,27 +38,14 @@ class Buffer(History):
             self.closed = self.count
 
     def taught(self) -> Rows:
-        """All pages up to the last reference, with a break for each that is missing."""
-        parts = [self.ring[:0]]
-        end = 0
-        for first, rows in self._with_open_page():
-            parts.append(rows.copy())
-            parts[-1][0, 0] = rows[0, 0] if first == end else np.inf
-            end = first + len(rows)
-        rows = np.vstack(parts)
-        return self.parsed(rows[: np.flatnonzero(measured_rows(rows, self.layout)).max(initial=-1) + 1])
+        return self.deferred()()
+
+    def deferred(self) -> Callable[[], Rows]:
+        """Gives the taught rows as they are now. It can be pickled, and does its work when it is called."""
+        return partial(_joined, self.layout, self.rotations, self._with_open_page())
 
     def parsed(self, rows: Floats) -> Rows:
-        """A channel's first sensor with a value counts. A row without a dt lasts as long as the usual one."""
-        layout = self.layout
-        values = np.where(np.abs(rows) < LARGEST, rows, np.nan)
-        reference = np.full((len(rows), layout.n_states), np.nan)
-        for j, c in reversed(list(enumerate(layout.sensors, 1))):
-            reference[:, c] = np.where(np.isnan(values[:, j]), reference[:, c], values[:, j])
-        stated = values[values[:, 0] > 0, 0]
-        dts = np.where(np.isnan(rows[:, 0]), np.median(stated) if len(stated) else 1.0, rows[:, 0])
-        signals = values[:, layout.observation_columns.start : layout.input_columns.stop]
-        return Rows(dts, reference, signals, layout.n_observations, layout.angles, self.rotations)
+        return _parsed(self.layout, self.rotations, rows)
 
     def _with_open_page(self) -> tuple[Page, ...]:
         rows = self.rows(self.closed)
@@ -80,3 +69,27 @@ class Buffer(History):
         distances[np.diag_indices(len(pages))] = np.inf
         dropped = int(distances.min(0).mean(1)[:-1].argmin())
         return pages[:dropped] + pages[dropped + 1 :]
+
+
+def _joined(layout: Layout, rotations: list[list[int]], pages: tuple[Page, ...]) -> Rows:
+    """All pages up to the last reference, with a break for each that is missing."""
+    parts = [np.empty((0, layout.stored_width))]
+    end = 0
+    for first, rows in pages:
+        parts.append(rows.copy())
+        parts[-1][0, 0] = rows[0, 0] if first == end else np.inf
+        end = first + len(rows)
+    rows = np.vstack(parts)
+    return _parsed(layout, rotations, rows[: np.flatnonzero(measured_rows(rows, layout)).max(initial=-1) + 1])
+
+
+def _parsed(layout: Layout, rotations: list[list[int]], rows: Floats) -> Rows:
+    """A channel's first sensor with a value counts. A row without a dt lasts as long as the usual one."""
+    values = np.where(np.abs(rows) < LARGEST, rows, np.nan)
+    reference = np.full((len(rows), layout.n_states), np.nan)
+    for j, c in reversed(list(enumerate(layout.sensors, 1))):
+        reference[:, c] = np.where(np.isnan(values[:, j]), reference[:, c], values[:, j])
+    stated = values[values[:, 0] > 0, 0]
+    dts = np.where(np.isnan(rows[:, 0]), np.median(stated) if len(stated) else 1.0, rows[:, 0])
+    signals = values[:, layout.observation_columns.start : layout.input_columns.stop]
+    return Rows(dts, reference, signals, layout.n_observations, layout.angles, rotations)

@@ -7,7 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from .buffer import Buffer
-from .examples import LEAST_ROWS
+from .examples import LEAST_ROWS, Rows
 from .model import TaughtModel
 from .training import train
 
@@ -29,6 +29,11 @@ class Trained(NamedTuple):
             warnings.warn(f"teaching failed, so the present model stays: {error!r}", RuntimeWarning, 1)
             model = None
         return Trained(model or self.model, references, self.models + (model is not None))
+
+
+def _train_on(rows: Callable[[], Rows], train: Callable[[Rows], TaughtModel | None]) -> TaughtModel | None:
+    """Joining the rows would hold up a step, so the executor does that too."""
+    return train(rows())
 
 
 class Schedule:
@@ -53,7 +58,7 @@ class Schedule:
         if self.executor is None:
             return self.train_now(trained, buffer, references)
         try:
-            self._pending = self.executor.submit(self.train, buffer.taught()), references
+            self._pending = self.executor.submit(_train_on, buffer.deferred(), self.train), references
         except Exception as error:  # it is reported like a failure of the training
             self._pending = Future(), references
             self._pending[0].set_exception(error)

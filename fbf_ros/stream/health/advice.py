@@ -20,7 +20,7 @@ class Advice(NamedTuple):
 
 
 def advice_of(estimator: Filter) -> list[Advice]:
-    """This looks over the filter's stored rows, which takes about a millisecond for each sensor."""
+    """This looks over the filter's stored rows, which takes some milliseconds for each sensor."""
     return [_worded(hint, estimator) for hint in getattr(estimator, "hints", ())]
 
 

@@ -29,7 +29,7 @@ _WORST_CONSISTENCY = 4.0
 _SMALLEST_CLOCK_OFFSET = SECOND // 10
 # Sensors do not start at the same instant, so an absence is named in the log only after this long.
 _GRACE = SECOND
-_ADVICE_PERIOD = 10 * SECOND
+_ADVICE_PERIODS = 10 * SECOND, 60 * SECOND  # a look holds up the messages, so they become rarer
 # The reasons for skipping that mean a fault of the sensor's.
 _DECLARED_FAULTS = ("invalid", "frozen")
 
@@ -79,6 +79,7 @@ class FilterWatch:
         self._skipped: dict[str, int] | None = None
         self._advice: list[Advice] = []
         self._advised_at: int | None = None
+        self._advice_period = _ADVICE_PERIODS[0]
         self.is_warm = False
 
     def note(self, output: Output, now: int, notices: Notices) -> None:
@@ -161,7 +162,9 @@ class FilterWatch:
             if skipped.get(reason, 0) > (self._skipped or {}).get(reason, 0):
                 report.flag(Level.WARN, f"{reason} readings are being skipped")
         self._skipped = skipped
-        if self.is_warm and (self._advised_at is None or abs(now - self._advised_at) >= _ADVICE_PERIOD):
+        if self.is_warm and (self._advised_at is None or abs(now - self._advised_at) >= self._advice_period):
+            if self._advised_at is not None:
+                self._advice_period = min(2 * self._advice_period, _ADVICE_PERIODS[1])
             self._advice = advice_of(estimator)
             self._advised_at = now
         for sensor, parameter, text in self._advice:

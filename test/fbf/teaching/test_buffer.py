@@ -1,3 +1,5 @@
+import pickle
+
 import numpy as np
 
 from fbf_ros.fbf.layout import Layout
@@ -26,3 +28,12 @@ def test_rows_without_a_reference_take_no_room():
     rows = written(np.ones(100), np.full(3 * PAGE_ROWS, np.nan), np.ones(10), np.full(5, np.nan))
     assert len(rows) == PAGE_ROWS + 110 and rows[PAGE_ROWS, 0] == np.inf
     assert len(written(np.ones(3 * PAGE_ROWS), learning=False)) == 0
+
+
+def test_another_process_gets_the_rows_as_they_were_when_it_was_asked():
+    buffer = Buffer(Layout.checked(1, 1), [])
+    for value in range(2 * PAGE_ROWS):
+        if value == PAGE_ROWS + 10:
+            deferred = buffer.deferred()
+        buffer.write([1.0, value, 0.0, np.nan], True)
+    assert pickle.loads(pickle.dumps(deferred))().reference.ravel().tolist() == list(range(PAGE_ROWS + 10))
